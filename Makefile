@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check
+.PHONY: demo test check weights
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -19,6 +19,11 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+weights: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[training]"
+	$(BIN)/python -m training.pages
+	$(BIN)/python -m training.maps
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

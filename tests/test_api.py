@@ -43,8 +43,8 @@ def test_workers_change_nothing(method):
 
 
 def test_callers_may_be_concurrent():
-    with ThreadPoolExecutor(4) as pool:
-        assert (np.array(list(pool.map(denoise, [NOISY] * 4))) == denoise(NOISY)).all()
+    with ThreadPoolExecutor(4) as executor:
+        assert (np.array(list(executor.map(denoise, [NOISY] * 4))) == denoise(NOISY)).all()
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sdude.errors import SdudeError, SdudeWarning
     from sdude.experiments import add_noise, error_rate, genie
     from sdude.geometry.scans import hilbert_order
-    from sdude.methods.specs import Auto, Dude, Learned, Quadtree, SDude, Specks
+    from sdude.methods.specs import Auto, Dude, Islands, Learned, Quadtree, SDude, Specks
     from sdude.model.channel import Channel
 
 __version__ = "0.1.0"
@@ -18,6 +18,7 @@ __all__ = [
     "Auto",
     "Channel",
     "Dude",
+    "Islands",
     "Learned",
     "Quadtree",
     "Result",

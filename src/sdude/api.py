@@ -4,27 +4,31 @@ import numbers
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdude.codec import Data
-from sdude.crew import Crew, available_cores
+from sdude.arrays.known import known_cells
+from sdude.arrays.memory import Data, is_dask
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Mask
-from sdude.methods.plan import Noise, Regions
+from sdude.methods.plan import Noise, Regions, Removal
 from sdude.methods.run import run
-from sdude.methods.specs import Dude, Method, as_methods
+from sdude.methods.specs import Dude, Islands, Method, as_methods
 from sdude.model.alphabet import Alphabet
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
-from sdude.model.model import Knowledge
+from sdude.model.model import Assumptions, Content
+from sdude.runtime.threads import ThreadPool, available_cores
 
 if TYPE_CHECKING:
-    from sdude.chunked.array import Chunked
+    from sdude.arrays.chunked import Chunked
 
 Progress = Callable[[float], object]
+
+_UNTAUGHT = "the known cells come out as given, but only the method Islands learns from them"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +71,27 @@ class Result:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The arguments of `denoise` that bear on its result, and what a file says of the data."""
+
+    channel: ChannelLike | None = None
+    method: Method | tuple[Method, ...] | None = None
+    loss: ArrayLike | None = None
+    nodata: ArrayLike | None = None
+    protect: ArrayLike | None = None
+    known: ArrayLike | None = None
+    content: Content | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """A result, with what only the command line and the report show."""
+
+    result: Result
+    removals: tuple[Removal, ...] = ()
+
+
 def denoise(
     noisy: ArrayLike,
     channel: ChannelLike | None = None,
@@ -75,6 +100,7 @@ def denoise(
     loss: ArrayLike | None = None,
     nodata: ArrayLike | None = None,
     protect: ArrayLike | None = None,
+    known: ArrayLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> NDArray[Any]:
@@ -98,6 +124,9 @@ def denoise(
         cells of a masked array.
     protect
         A boolean array, true where the input must stay as it is.
+    known
+        The true class of some cells, as an array of the data's shape in which the rest are masked,
+        NaN or `nodata`. They come out as given, and `Islands` learns from them.
     workers
         The number of threads; all cores by default. It does not affect the output.
     progress
@@ -121,7 +150,8 @@ def denoise(
     >>> sdude.error_rate(clean, sdude.denoise(noisy)) < 0.01
     True
     """
-    result = work(noisy, channel, method, loss, nodata, protect, as_crew(workers, progress), False)
+    options = Options(channel, method, loss, nodata, protect, known)
+    result = work(noisy, options, as_pool(workers, progress), explain=False).result
     for message in result.warnings:
         warnings.warn(message, SdudeWarning, stacklevel=2)
     return result.denoised
@@ -135,6 +165,7 @@ def explain(
     loss: ArrayLike | None = None,
     nodata: ArrayLike | None = None,
     protect: ArrayLike | None = None,
+    known: ArrayLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -146,7 +177,8 @@ def explain(
     >>> sdude.explain([0, 0, 0, 1, 0, 0, 0, 0, 0, 0], 0.2, method=sdude.SDude(k=0, m=0)).changed
     1
     """
-    result = work(noisy, channel, method, loss, nodata, protect, as_crew(workers, progress), True)
+    options = Options(channel, method, loss, nodata, protect, known)
+    result = work(noisy, options, as_pool(workers, progress), explain=True).result
     return replace(result, changed=int(changes(noisy, result.denoised)))
 
 
@@ -163,71 +195,76 @@ def estimate_channel(noisy: ArrayLike, *, nodata: ArrayLike | None = None) -> Ch
     >>> round(sdude.estimate_channel(sdude.add_noise(clean, 0.1, seed=0)).rate, 2)
     0.1
     """
-    data, crew = _as_data(noisy, nodata), as_crew(None, None)
-    census = data.census(crew)
-    if not len(census.values):
+    data, pool = _as_data(noisy, nodata), as_pool(None, None)
+    histogram = data.histogram(pool)
+    if not len(histogram.values):
         raise InvalidValue("noisy holds no data, so it has no channel to estimate")
-    found = estimate(data.encode(Alphabet(census.values), census, crew), crew)
+    found = estimate(data.encode(Alphabet(histogram.values), histogram, pool), pool)
     for message in found.warnings:
         warnings.warn(message, SdudeWarning, stacklevel=2)
-    return Channel(found.matrix, inputs=census.values)
+    return Channel(found.matrix, inputs=histogram.values)
 
 
-def work(
-    noisy: ArrayLike,
-    channel: ChannelLike | None,
-    method: Method | tuple[Method, ...] | None,
-    loss: ArrayLike | None,
-    nodata: ArrayLike | None,
-    protect: ArrayLike | None,
-    crew: Crew,
-    explain: bool,
-) -> Result:
+def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool) -> Details:
     """All that `explain` gives but `changed`, which would compute a lazy result."""
-    methods = as_methods(method)
-    given = None if channel is None else as_channel(channel)
-    losses = None if loss is None else as_matrix(loss, "loss")
-    data = _as_data(noisy, nodata)
-    protected = _as_protect(protect, data.values.shape)
-    census = data.census(crew.quiet())
-    knowledge = Knowledge.of(given, losses, census.values, data.nodata)
-    if knowledge is None:
-        crew.report(1)
-        return Result(
-            denoised=data.dressed(data.values.copy()),
-            channel=Channel([[1]], inputs=census.values) if len(census.values) else None,
-            method=Dude(0),
-            changed=0,
-            estimated_loss=None,
-            noise="none",
-        )
-    grid = data.encode(knowledge.alphabet, census, crew.quiet())
-    done = run(methods, grid, knowledge, crew.part(0, 0.99), explain=explain)
-    shifted, regions = done.outcome.shifted, done.outcome.regions
+    methods = as_methods(options.method)
+    given = None if options.channel is None else as_channel(options.channel)
+    loss = None if options.loss is None else as_matrix(options.loss, "loss")
+    data = _as_data(noisy, options.nodata)
+    protected = _as_protect(options.protect, data.values.shape)
+    histogram = data.histogram(pool.quiet())
+    assumptions = Assumptions.of(given, loss, histogram.values, data.nodata)
+    if assumptions is None:
+        pool.report(1)
+        return Details(_as_it_was(data, histogram.values))
+    alphabet = assumptions.alphabet
+    grid, known = data.encode(alphabet, histogram, pool.quiet()), None
+    if options.known is not None:
+        read = grid.cut if isinstance(data, Data) else partial(data.read, alphabet, histogram)
+        known = known_cells(options.known, data.remasked(data.values), data.nodata, alphabet, read)
+
+    assumptions = replace(assumptions, content=options.content)
+    done = run(methods, grid, assumptions, known, pool.part(0, 0.99), explain=explain)
+    outcome = done.outcome
     if isinstance(data, Data):
-        denoised = data.decode(done.outcome.symbols, grid, knowledge.alphabet, crew.quiet())
+        symbols = outcome.symbols if known is None else known.set_in(outcome.symbols)
+        denoised = data.decode(symbols, grid, alphabet, pool.quiet())
         if protected is not None:
             np.copyto(denoised, data.values, where=protected)
     else:
-        denoised = data.denoised(done.plans, knowledge.alphabet, census, protected)
-        shifted = regions = None  # They are the sample's.
-    crew.report(1)
-    return Result(
-        denoised=data.dressed(denoised),
+        denoised = data.denoised(done.plans, alphabet, histogram, known, protected)
+        outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
+    untaught = known is not None and not isinstance(methods[0], Islands)
+    pool.report(1)
+    result = Result(
+        denoised=data.remasked(denoised),
         channel=done.channel,
         method=done.method,
         changed=0,
-        estimated_loss=done.outcome.estimated_loss,
+        estimated_loss=outcome.estimated_loss,
         noise=done.noise,
-        regions=None if regions is None else _with_unit_axes(regions, denoised.shape),
-        shifted=None if shifted is None else shifted.reshape(denoised.shape),
-        warnings=done.warnings,
+        regions=outcome.regions and _with_unit_axes(outcome.regions, denoised.shape),
+        shifted=None if outcome.shifted is None else outcome.shifted.reshape(denoised.shape),
+        warnings=done.warnings + outcome.warnings + (_UNTAUGHT,) * untaught,
+    )
+    return Details(result, outcome.removals)
+
+
+def _as_it_was(data: "Data | Chunked", values: NDArray[Any]) -> Result:
+    """The result for data with fewer than two values."""
+    return Result(
+        denoised=data.remasked(data.values.copy()),
+        channel=Channel([[1]], inputs=values) if len(values) else None,
+        method=Dude(0),
+        changed=0,
+        estimated_loss=None,
+        noise="none",
     )
 
 
 def changes(noisy: Any, denoised: Any) -> Any:
     """How many cells differ; lazy, if the arrays are."""
-    if _is_dask(denoised):
+    if is_dask(denoised):
         import dask.array as da
 
         noisy, denoised = da.ma.getdata(noisy), da.ma.getdata(denoised)
@@ -236,35 +273,31 @@ def changes(noisy: Any, denoised: Any) -> Any:
     return np.count_nonzero((denoised != noisy) & (denoised == denoised))
 
 
-def _is_dask(array: object) -> bool:
-    return type(array).__module__.startswith("dask.array")
-
-
 def _as_data(noisy: ArrayLike, nodata: ArrayLike | None) -> "Data | Chunked":
-    if not _is_dask(noisy):
+    if not is_dask(noisy):
         return Data.of(noisy, "noisy", nodata)
-    from sdude.chunked.array import Chunked
+    from sdude.arrays.chunked import Chunked
 
     return Chunked.of(cast(Any, noisy), "noisy", nodata)
 
 
-def as_crew(workers: int | None, progress: Progress | None) -> Crew:
+def as_pool(workers: int | None, progress: Progress | None) -> ThreadPool:
     if progress is not None and not callable(progress):
         raise InvalidType(f"progress must be a function of the fraction done, not {progress!r}")
     if workers is None:
-        return Crew(available_cores(), progress)
+        return ThreadPool(available_cores(), progress)
     advice = f"workers must be a whole number of threads, at least 1, not {workers!r}"
     if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
         raise InvalidType(advice)
     if workers < 1:
         raise InvalidValue(advice)
-    return Crew(int(workers), progress)
+    return ThreadPool(int(workers), progress)
 
 
 def _as_protect(protect: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:
     if protect is None:
         return None
-    mask: Any = protect if _is_dask(protect) else np.asarray(protect)
+    mask: Any = protect if is_dask(protect) else np.asarray(protect)
     if mask.dtype != bool:
         raise InvalidType(f"protect must be a boolean array, not {mask.dtype}; pass protect != 0")
     if mask.shape != shape:

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdude.codec import Data
-from sdude.crew import Crew, available_cores
+from sdude.arrays.memory import Data
 from sdude.errors import InvalidType, InvalidValue
 from sdude.methods.counted import CountedPlan, is_complete
 from sdude.methods.specs import Counted
-from sdude.model.alphabet import Alphabet, Array, Census
+from sdude.model.alphabet import Alphabet, Array, Histogram
 from sdude.model.channel import Channel, ChannelLike, Matrix, as_channel, as_matrix, symmetric
 from sdude.model.costs import Costs
 from sdude.model.model import checked_loss, held, listed
+from sdude.runtime.threads import ThreadPool, available_cores
 
 _STEP = 1 << 20
 
@@ -35,17 +35,17 @@ def add_noise(
     >>> add_noise([3, 3, 7, 7], 1.0).tolist()
     [7, 7, 3, 3]
     """
-    checked, data, crew = as_channel(channel), Data.of(clean, "clean", nodata), Crew()
+    checked, data, pool = as_channel(channel), Data.of(clean, "clean", nodata), ThreadPool()
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise InvalidValue(f"seed must be a whole number, 0 or more, not {seed!r}") from error
-    census = data.census(crew)
-    if not len(census.values) or checked == 0:
-        return data.dressed(data.values.copy())
-    matrix, inputs, outputs = _named(checked, census.values)
+    histogram = data.histogram(pool)
+    if not len(histogram.values) or checked == 0:
+        return data.remasked(data.values.copy())
+    matrix, inputs, outputs = _named(checked, histogram.values)
     alphabet = Alphabet(np.union1d(inputs, outputs).astype(data.values.dtype))
-    grid = data.encode(alphabet, census, crew)
+    grid = data.encode(alphabet, histogram, pool)
     # Row r's outputs divide the interval r..r + 1 among them, so one search serves every row.
     edges = (matrix.cumsum(axis=1) / matrix.sum(axis=1)[:, None]).clip(max=1)
     edges += np.arange(len(matrix))[:, None]
@@ -58,8 +58,8 @@ def add_noise(
         points = rows[flat[span]] + rng.random(len(flat[span]))
         return answers[np.searchsorted(edges.ravel()[:-1], points, side="right")]
 
-    noisy = np.concatenate(crew.spans(draw, flat.size, _STEP))
-    return data.dressed(data.decode(noisy, grid, alphabet, crew))
+    noisy = np.concatenate(pool.spans(draw, flat.size, _STEP))
+    return data.remasked(data.decode(noisy, grid, alphabet, pool))
 
 
 def error_rate(a: ArrayLike, b: ArrayLike) -> float:
@@ -102,13 +102,13 @@ def genie(
     if not is_complete(method):
         raise InvalidValue(f"the genie chooses no parameters; fill in those of {method!r}")
     losses = None if loss is None else as_matrix(loss, "loss")
-    (truth, data), crew = _pair(clean, "clean", noisy, "noisy"), Crew(available_cores())
-    known, seen = truth.census(crew), data.census(crew)
+    (truth, data), pool = _pair(clean, "clean", noisy, "noisy"), ThreadPool(available_cores())
+    known, seen = truth.histogram(pool), data.histogram(pool)
     if not len(seen.values):
-        return data.dressed(data.values.copy())
-    known = Census(held(known.values, data.values.dtype, "clean holds"), known.counts)
-    alphabet = Alphabet(Census.merged([known, seen]).values.astype(data.values.dtype))
-    grid, size = data.encode(alphabet, seen, crew), len(alphabet)
+        return data.remasked(data.values.copy())
+    known = Histogram(held(known.values, data.values.dtype, "clean holds"), known.counts)
+    alphabet = Alphabet(Histogram.merged([known, seen]).values.astype(data.values.dtype))
+    grid, size = data.encode(alphabet, seen, pool), len(alphabet)
     truths = alphabet.find(truth.values.reshape(grid.shape))
     if truth.masked is not None:
         truths[truth.masked.reshape(grid.shape)] = size
@@ -122,8 +122,8 @@ def genie(
     kinds = np.flatnonzero(occurs)
     observed = (np.cumsum(occurs) - 1).astype(np.min_scalar_type(len(kinds)))[pairs]
     costs = Costs.true(by_symbol[kinds // size], kinds % size, answers, size)
-    outcome = CountedPlan(method, costs).solve(grid, observed, crew)
-    return data.dressed(data.decode(outcome.symbols, grid, alphabet, crew))
+    outcome = CountedPlan(method, costs).solve(grid, observed, pool)
+    return data.remasked(data.decode(outcome.symbols, grid, alphabet, pool))
 
 
 def _pair(a: ArrayLike, a_name: str, b: ArrayLike, b_name: str) -> tuple[Data, Data]:

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import sdude
+from sdude import api
 
 
 @pytest.mark.parametrize(
@@ -46,16 +47,17 @@ def test_a_wrong_command_line_writes_nothing(run, noisy, flags, message):
         ("--method learned", sdude.Learned()),
         ("-k 0", sdude.SDude(k=0)),
         ("-m 0", sdude.SDude(m=0)),
+        ("--scale 3", sdude.Islands(scale=3)),
         ("--greedy", sdude.Quadtree(greedy=True)),
     ],
 )
 def test_the_method_that_flags_imply(run, noisy, monkeypatch, flags, method):
-    asked, explain = [], sdude.explain
+    asked, work = [], api.work
 
-    def spy(noisy, channel, *, method, **others):
-        asked.append(method)
-        return explain(noisy, 0.1, method=sdude.Dude(1))
+    def spy(noisy, options, *others, **named):
+        asked.append(options.method)
+        return work(noisy, api.Options(0.1, sdude.Dude(1)), *others, **named)
 
-    monkeypatch.setattr("sdude.api.explain", spy)
+    monkeypatch.setattr(api, "work", spy)
     run(f"denoise noisy.png -o out.png {flags}")
     assert asked == [method]

@@ -9,7 +9,7 @@ from rasterio.enums import Resampling
 
 import sdude
 from sdude import samples
-from sdude.chunked import blocks
+from sdude.arrays import blocks
 from sdude.cli import recipe, streaming
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1

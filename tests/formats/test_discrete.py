@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from sdude.formats import FormatError
-from sdude.formats.discrete import otsu
+from sdude.formats.threshold import otsu
 
 
 def scan():

@@ -2,10 +2,10 @@ import naive
 import numpy as np
 import pytest
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import contexts_of
 from sdude.geometry.grid import Grid
 from sdude.geometry.templates import reach_of, template
+from sdude.runtime.threads import ThreadPool
 
 
 def test_ties_go_by_row_then_column():
@@ -25,7 +25,7 @@ def test_templates_are_the_nearest_pairs(k, ndim):
 def test_positions_share_an_id_when_they_share_their_neighbours(shape, size, k):
     rng = np.random.default_rng(k)
     symbols = (rng.integers(size, size=shape) * (rng.random(shape) < 0.1)).astype(np.uint8)
-    found = contexts_of(Grid(symbols, size, fill=1), template(k, len(shape)), Crew(2))
+    found = contexts_of(Grid(symbols, size, fill=1), template(k, len(shape)), ThreadPool(2))
     expected = naive.contexts(symbols, k, outside=1)
     pairs = set(zip(found.ids.tolist(), expected, strict=True))
     assert len(pairs) == len(set(expected)) == len(set(found.ids.tolist()))

@@ -4,12 +4,12 @@ from scipy import ndimage
 
 import sdude
 from sdude import Dude, Learned, samples
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
 from sdude.methods import learned
 from sdude.methods.overrule import overrule
 from sdude.model.channel import symmetric
 from sdude.model.model import Model
+from sdude.runtime.threads import ThreadPool
 
 
 def errors(clean, noisy, channel, method):
@@ -102,7 +102,7 @@ def test_shifts_overrule_the_network_only_where_it_is_wrong():
         Model(symmetric(0.1, 2), 1 - np.eye(2), np.arange(2), np.arange(2)),
     )
     priors, answers = np.full(clean.size, 0.05, "f4"), np.zeros(clean.size, "u1")
-    better = overrule(Grid(noisy, 2, 0), priors, answers, model, Crew()).reshape(clean.shape)
+    better = overrule(Grid(noisy, 2, 0), priors, answers, model, ThreadPool()).reshape(clean.shape)
     assert np.mean(better[:64, :64] == noisy[:64, :64]) > 0.99 and better[64:].mean() < 0.001
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import sdude
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.model.costs import Costs
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import solve_fixed
 
 
@@ -37,6 +37,6 @@ def test_sorting_and_tabulating_give_the_same_answers():
     costs = Costs.estimated(naive.random_channel(rng, 3, 3), rng.random((3, 3)), np.arange(3))
     ids, observations = rng.integers(4, size=90, dtype="u4"), rng.integers(4, size=90, dtype="u1")
     tabled, lined = (
-        solve_fixed(Contexts(ids, n), observations, costs, Crew(2)) for n in (4, 2**20)
+        solve_fixed(Contexts(ids, n), observations, costs, ThreadPool(2)) for n in (4, 2**20)
     )
     assert (tabled == lined)[observations != costs.blank].all()

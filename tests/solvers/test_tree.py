@@ -5,18 +5,18 @@ import pytest
 
 import sdude
 from sdude import samples
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.model.costs import Costs
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers import pruning, slack
 from sdude.solvers.fixed import solve_fixed
 from sdude.solvers.tree import by_leaf, find_leaves
 
 
-def solve_tree(contexts, observations, costs, crew, **tree):
-    regions = find_leaves(contexts, observations, costs, crew, **tree)
+def solve_tree(contexts, observations, costs, pool, **tree):
+    regions = find_leaves(contexts, observations, costs, pool, **tree)
     counted = np.minimum(observations, costs.blank)
-    return solve_fixed(by_leaf(contexts, regions, tree["shape"]), counted, costs, crew), regions
+    return solve_fixed(by_leaf(contexts, regions, tree["shape"]), counted, costs, pool), regions
 
 
 class Problem:
@@ -43,7 +43,7 @@ class Problem:
             Contexts(self.ids.ravel().astype(np.uint16), self.count),
             observations.ravel().astype(np.uint8),
             self.costs,
-            Crew(),
+            ThreadPool(),
             shape=self.ids.shape,
             leaves=leaves,
             greedy=greedy,
@@ -90,7 +90,7 @@ def test_greedy_merges_the_cheapest_siblings_first(shape):
     steps = list(naive_tree.merged_greedily(table, ids))
     problem = Contexts(ids.ravel().astype(np.uint16), 2), np.arange(size, dtype=np.uint16), costs
     for leaves in (1, 4, 8, 13, 22, 40, 60):
-        answers, _ = solve_tree(*problem, Crew(), shape=shape, leaves=leaves, greedy=True)
+        answers, _ = solve_tree(*problem, ThreadPool(), shape=shape, leaves=leaves, greedy=True)
         expected = next(cost for used, cost in steps if used <= leaves)
         assert losses[np.arange(size), answers].sum() == pytest.approx(expected)
 

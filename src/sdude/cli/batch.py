@@ -66,10 +66,10 @@ class Batch:
 
                 return self._attempt(job, cores // lanes, progress)
 
-            pool = ThreadPoolExecutor(lanes)
+            executor = ThreadPoolExecutor(lanes)
             try:
                 # A lone file stays in this thread, where an interrupt reaches it at once.
-                waiting = as_completed(pool.submit(work, job) for job in jobs if lanes > 1)
+                waiting = as_completed(executor.submit(work, job) for job in jobs if lanes > 1)
                 for outcome in (w.result() for w in waiting) if lanes > 1 else map(work, jobs):
                     done.pop(outcome.job, None)
                     statuses[outcome.status] += 1
@@ -77,7 +77,7 @@ class Batch:
                     self._tell(outcome)
             finally:
                 stopping.set()
-                pool.shutdown(cancel_futures=True)
+                executor.shutdown(cancel_futures=True)
         for value in sorted(unseen) if statuses["denoised"] else ():
             terminal.warn(f"--freeze {value}: no page that was denoised has this value")
         return statuses

@@ -50,7 +50,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     from sdude.cli import plan
     from sdude.cli.batch import Batch
     from sdude.cli.recipe import Recipe
-    from sdude.crew import available_cores
+    from sdude.runtime.threads import available_cores
 
     folder = Path(output) if plan.is_batch(inputs, output) else None
     jobs = plan.batch_jobs(inputs, folder) if folder else [plan.Job(inputs[0], Path(output))]
@@ -59,7 +59,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     plan.check_stdout(Path(output))
     plan.check_clashes(
         jobs,
-        reads={name: flags[name] for name in ("channel", "loss", "protect")},
+        reads={name: flags[name] for name in ("channel", "loss", "protect", "known")},
         writes={f"--{name}": flags[name] for name in ("report", "regions")},
     )
     recipe = Recipe.from_flags(method, flags)

@@ -10,7 +10,7 @@ import click
 
 from sdude.cli.terminal import UsageError
 from sdude.errors import SdudeError
-from sdude.methods.specs import Auto, Dude, Learned, Method, Quadtree, SDude, Specks
+from sdude.methods.specs import Auto, Dude, Islands, Learned, Method, Quadtree, SDude, Specks
 
 # With no --method, the first of these that takes all the given settings is meant.
 METHODS: dict[str, type[Method]] = {
@@ -20,8 +20,10 @@ METHODS: dict[str, type[Method]] = {
     "quadtree": Quadtree,
     "learned": Learned,
     "specks": Specks,
+    "islands": Islands,
 }
-_SETTINGS = ("k", "m", "leaves", "greedy", "scan", "border", "strength", "flatten")
+_SETTINGS = ("k", "m", "leaves", "greedy", "scan", "border", "strength", "scale", "flatten")
+_NOT_TAKEN = {"specks": ("noise", "channel", "loss"), "islands": ("noise", "channel")}
 
 # Whether a file can be read is found when its turn comes, and is exit code 1.
 FILE = click.Path(readable=False, path_type=Path)
@@ -54,10 +56,10 @@ def _strength(text: str) -> float:
 
 
 def _threshold(text: str) -> float | str:
-    if text.lower() == "otsu":
-        return "otsu"
+    if text.lower() in ("auto", "otsu"):
+        return text.lower()
     if "%" in text or not math.isfinite(level := _decimal(text)):
-        raise ValueError(f"{text!r} is neither a grey level, such as 128, nor otsu")
+        raise ValueError(f"{text!r} is neither a grey level, such as 128, nor auto or otsu")
     return level
 
 
@@ -117,8 +119,8 @@ reading = _together(
     click.option(
         "--threshold",
         type=_threshold,
-        metavar="LEVEL|otsu",
-        help="Make a grey or colour scan black and white first.",
+        metavar="auto|otsu|LEVEL",
+        help="Make a grey or colour scan black and white first; auto follows the paper's shade.",
     ),
     click.option("--labels", is_flag=True, help="The values are classes, not shades."),
     click.option("--volume", is_flag=True, help="Treat a stack of pages as one 3-D array."),
@@ -135,13 +137,25 @@ denoising = _together(
     click.option(
         "--method",
         type=click.Choice(list(METHODS), case_sensitive=False),
-        help="auto by default; -k or -m implies sdude, and --leaves quadtree.",
+        help="auto by default; -k or -m implies sdude, --leaves quadtree, --scale islands.",
     ),
     click.option(
         "--strength",
         type=_strength,
         metavar="0..1",
-        help="How boldly to remove specks: 0 is cautious, 1 aggressive, 0.5 the default.",
+        help="How boldly to remove specks or islands: 0 is cautious, 1 bold, 0.5 the default.",
+    ),
+    click.option(
+        "--scale",
+        type=int,
+        metavar="N",
+        help="For islands, the width of the smallest real feature.",
+    ),
+    click.option(
+        "--known",
+        type=FILE,
+        metavar="FILE",
+        help="A raster with the true class of some cells, and nodata in the rest.",
     ),
     click.option("-k", type=int, metavar="K", help="A context is the 2K nearest pixels."),
     click.option("-m", type=int, metavar="M", help="The most shifts of rule in each context."),
@@ -189,6 +203,7 @@ def exclude(flags: Flags, first: str, second: str, why: str) -> None:
 
 def check_shared(flags: Flags, *, needs_noise: bool = False) -> None:
     exclude(flags, "noise", "channel", "each describes the noise")
+    exclude(flags, "known", "flatten", "known cells lie on the page")
     exclude(flags, "threshold", "labels", "values are either shades or classes")
     if needs_noise and not (_given(flags, "noise") or _given(flags, "channel")):
         raise UsageError("say what noise to add, with --noise RATE or --channel FILE")
@@ -210,10 +225,9 @@ def chosen_method(flags: Flags) -> Method:
         if setting not in _takes(name):
             owners = " or ".join(other for other in METHODS if setting in _takes(other))
             raise UsageError(f"{spelled(setting)} is for --method {owners}, not {name}")
-    if name == "specks":
-        for other in ("noise", "channel", "loss"):
-            if _given(flags, other):
-                raise UsageError(f"--method specks learns from the page, and takes no --{other}")
+    for other in _NOT_TAKEN.get(name, ()):
+        if _given(flags, other):
+            raise UsageError(f"--method {name} finds clumps by their look, and takes no --{other}")
     try:
         return METHODS[name](**{key: flags[key] for key in given if key != "flatten"})
     except SdudeError as error:

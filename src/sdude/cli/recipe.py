@@ -64,6 +64,7 @@ class Recipe:
     nodata: tuple[float, ...]
     frozen: tuple[float, ...]
     protect: np.ndarray | None
+    known: Page | None
 
     @classmethod
     def from_flags(cls, method: Method, flags: Flags) -> "Recipe":
@@ -79,6 +80,7 @@ class Recipe:
             nodata=flags["nodata"],
             frozen=flags["freeze"],
             protect=_read_mask(flags["protect"], reading) if flags["protect"] else None,
+            known=_read_classes(flags["known"], reading) if flags["known"] else None,
         )
 
     def treat(
@@ -90,16 +92,18 @@ class Recipe:
         if (question := self.question(page, record)) is None:
             return Change(page, page.values), record
         layout = (-1,) if self.flatten else shape
-        result = api.explain(
-            page.masked().reshape(layout),
+        options = api.Options(
             question.channel,
-            method=self.method,
-            loss=question.loss,
-            nodata=question.nodata,
-            protect=None if self.protect is None else self._mask_for(shape).reshape(layout),
-            workers=workers,
-            progress=progress,
+            self.method,
+            question.loss,
+            question.nodata,
+            None if self.protect is None else self._mask_for(shape).reshape(layout),
+            self._known_for(page),
+            page.content,
         )
+        noisy = page.masked().reshape(layout)
+        result = api.work(noisy, options, api.as_pool(workers, progress), explain=True).result
+        result = replace(result, changed=int(api.changes(noisy, result.denoised)))
         denoised = np.ma.getdata(result.denoised).reshape(shape)
         shifted = None if result.shifted is None else result.shifted.reshape(shape)
         return Change(page, denoised, result.regions, shifted), question.answered(record, result)
@@ -125,6 +129,7 @@ class Recipe:
         given = {
             "--threshold": self.reading.threshold is not None,
             "--protect": self.protect is not None,
+            "--known": self.known is not None,
             "--flatten": self.flatten,
             "-o -": destination == STREAM,
         }
@@ -144,6 +149,20 @@ class Recipe:
             )
         return ()
 
+    def _known_for(self, page: Page) -> np.ndarray | None:
+        """The known classes, masked where there are none."""
+        if self.known is None:
+            return None
+        advice = "resample it to the data's grid, with the nearest neighbour"
+        if self.known.values.shape != page.values.shape:
+            raise InvalidValue(
+                f"the --known raster has the shape {self.known.values.shape}, but the data has "
+                f"{page.values.shape}; {advice}"
+            )
+        if not page.lies_on(self.known):
+            raise InvalidValue(f"the --known raster is georeferenced to another grid; {advice}")
+        return np.ma.masked_array(self.known.values, ~valid(self.known, ()), fill_value=0)
+
     def _mask_for(self, shape: tuple[int, ...]) -> np.ndarray:
         """The mask; a flat one covers every slice of a volume."""
         mask = np.asarray(self.protect)
@@ -154,8 +173,12 @@ class Recipe:
         return np.broadcast_to(mask, shape)
 
 
+def _read_classes(path: Path, reading: ReadOptions) -> Page:
+    return only_page(path, replace(reading, threshold=None, labels=True))
+
+
 def _read_mask(path: Path, reading: ReadOptions) -> np.ndarray:
-    page = only_page(path, replace(reading, threshold=None, labels=True))
+    page = _read_classes(path, reading)
     if page.kind in ("palette", "colour"):
         rgba = page.rgba(page.values)
         lit = rgba[..., :3].any(axis=-1) & (rgba[..., 3] > 0)

@@ -16,8 +16,8 @@ import dask.array as da
 import numpy as np
 
 from sdude import api
-from sdude.chunked.array import Chunked
-from sdude.chunked.blocks import BLOCK_CELLS, block_side
+from sdude.arrays.blocks import BLOCK_CELLS, block_side
+from sdude.arrays.chunked import Chunked
 from sdude.cli.inputs import Census, plain
 from sdude.cli.recipe import Recipe
 from sdude.cli.records import Record
@@ -48,9 +48,10 @@ def stream(
         record = Record("", large.shape, _census(noisy, large, recipe))
         progress(0.05)
         if question := recipe.question(large.blank, record):
-            crew = api.as_crew(workers, progress).part(0.05, 0.2)
+            pool = api.as_pool(workers, progress).part(0.05, 0.2)
             channel, loss, nodata = question.channel, question.loss, question.nodata
-            result = api.work(noisy, channel, recipe.method, loss, nodata, None, crew, True)
+            options = api.Options(channel, recipe.method, loss, nodata, content=large.blank.content)
+            result = api.work(noisy, options, pool, explain=True).result
             denoised, record = result.denoised, question.answered(record, result)
 
         changed, boxes = 0, list(da.core.slices_from_chunks(noisy.chunks))
@@ -98,7 +99,7 @@ def _lazy(large: Large) -> da.Array:
 def _census(noisy: da.Array, large: Large, recipe: Recipe) -> Census:
     may_be_grey = not recipe.reading.labels and may_be_shades(large.blank)
     try:
-        found = Chunked.of(noisy, "the file", [*large.blank.nodata, *recipe.nodata]).census()
+        found = Chunked.of(noisy, "the file", [*large.blank.nodata, *recipe.nodata]).histogram()
     except InvalidValue:
         if may_be_grey:
             raise continuous_tone(large.blank) from None

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
 from sdude.geometry.templates import template
-from sdude.jit import kernel
-from sdude.learning.scene import Scene
-from sdude.learning.teacher import Teacher
+from sdude.geometry.windows import Windows
 from sdude.model.channel import symmetric
-from sdude.network import BATCH
+from sdude.neural.network import BATCH
+from sdude.neural.trainer import Trainer
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 Counts = NDArray[np.int64]
 
@@ -29,7 +29,7 @@ _JUDGED = 1 << 17
 
 
 @dataclass(frozen=True)
-class Witness:
+class SureCells:
     """The symbols shown by the cells that are most surely of one clean value."""
 
     value: int
@@ -38,7 +38,7 @@ class Witness:
     is_level: bool  # Surer cells among them show the same rate.
 
     @classmethod
-    def best(cls, value: int, ranked: Counts, worth: float) -> "Witness":
+    def best(cls, value: int, ranked: Counts, worth: float) -> "SureCells":
         """From counts by level of doubt and symbol, the first levels with the least `upper`."""
         running = ranked.cumsum(axis=0)
         cells = running.sum(axis=1)
@@ -67,23 +67,23 @@ class Witness:
         return float(_upper(self.errors * self.worth, self.cells * self.worth))
 
 
-def surest(witnesses: Iterable[Witness]) -> Witness:
+def surest(witnesses: Iterable[SureCells]) -> SureCells:
     return min(witnesses, key=lambda witness: witness.upper)
 
 
-def better(*rankings: list[Witness]) -> list[Witness]:
+def better(*rankings: list[SureCells]) -> list[SureCells]:
     """For each value, the witness that bounds its rate most tightly."""
     return list(map(surest, zip(*rankings, strict=True)))
 
 
-def by_agreement(grid: Grid, crew: Crew) -> list[Witness]:
+def by_agreement(grid: Grid, pool: ThreadPool) -> list[SureCells]:
     """Rank cells by how many neighbours differ from the nearest, in windows of several sizes."""
-    scene, near = Scene.of(grid), template(_WINDOWS[-1], len(grid.shape))
+    windows, near = Windows.of(grid), template(_WINDOWS[-1], len(grid.shape))
     beside = np.roll(grid.symbols, -1, axis=-1)
     doubt, done, rate, rankings = np.zeros(grid.symbols.size, np.uint8), 1, 0.1, []
     for pairs in _WINDOWS:
         ring = near[done : 2 * pairs]
-        doubt += np.uint8(len(ring)) - scene.matches(ring, 0 * ring + near[0], crew)
+        doubt += np.uint8(len(ring)) - windows.matches(ring, 0 * ring + near[0], pool)
         done = 2 * pairs
         table = _tabulate(beside.ravel(), doubt, grid.symbols.ravel(), grid.size)
         rankings.append(_witnesses(table, pairs * rate))
@@ -91,19 +91,19 @@ def by_agreement(grid: Grid, crew: Crew) -> list[Witness]:
     return better(*rankings)
 
 
-def by_learning(grid: Grid, rate: float, crew: Crew) -> list[Witness]:
+def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[SureCells]:
     """Rank each half of the cells by a network trained on the other, for noise near `rate`."""
     first = np.random.default_rng(0).integers(2, size=grid.shape, dtype=bool)
     halves = [half if grid.counted is None else half & grid.counted for half in (first, ~first)]
     channel = symmetric(rate, grid.size)
-    teachers = crew.quiet().map(
-        lambda half: Teacher(replace(grid, counted=half), channel, Crew()), halves
+    trainers = pool.quiet().map(
+        lambda half: Trainer(replace(grid, counted=half), channel, ThreadPool()), halves
     )
 
     def ranked(judge: int) -> Counts:
-        teacher, other = teachers[judge], teachers[1 - judge]
-        predictor = teacher.predictor(
-            int(np.clip(8 * teacher.epoch // BATCH, 150, 1000)), 1, Crew()
+        trainer, other = trainers[judge], trainers[1 - judge]
+        predictor = trainer.predictor(
+            int(np.clip(8 * trainer.epoch // BATCH, 150, 1000)), 1, ThreadPool()
         )
         positions = np.flatnonzero(halves[1 - judge])
         if len(positions) > _JUDGED:
@@ -111,21 +111,21 @@ def by_learning(grid: Grid, rate: float, crew: Crew) -> list[Witness]:
             positions = np.union1d(hard, positions[:: len(positions) // _JUDGED + 1])
         table = np.zeros((grid.size, _LEVELS, grid.size), np.int64)
         for some in np.array_split(positions, len(positions) // 16384 + 1):
-            chances = predictor.predict(teacher.scene, some)
+            chances = predictor.predict(trainer.windows, some)
             values, seen = chances.argmax(axis=1), grid.symbols.ravel()[some]
             chances[np.arange(len(some)), values] = 1e-30
             doubt = (_LEVELS + 3 * np.log(chances.sum(axis=1))).clip(0, _LEVELS - 1)
             table += _tabulate(values.astype(seen.dtype), doubt.astype(np.uint8), seen, grid.size)
         return table
 
-    return _witnesses(np.sum(crew.map(ranked, range(2)), axis=0), 40 * rate)
+    return _witnesses(np.sum(pool.map(ranked, range(2)), axis=0), 40 * rate)
 
 
-def _witnesses(table: Counts, crowding: float) -> list[Witness]:
+def _witnesses(table: Counts, crowding: float) -> list[SureCells]:
     """A patch that noise happened to miss ranks high as a whole, so its cells are no independent
     evidence. The variance grows by `crowding`: about half the errors in a window.
     """
-    return [Witness.best(value, ranked, 1 / (1 + crowding)) for value, ranked in enumerate(table)]
+    return [SureCells.best(value, ranked, 1 / (1 + crowding)) for value, ranked in enumerate(table)]
 
 
 def _upper(errors: Any, cells: Any) -> Any:

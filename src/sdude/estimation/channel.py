@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.crew import Crew
-from sdude.estimation.certainty import Witness, better, by_agreement, by_learning, surest
+from sdude.estimation.certainty import SureCells, better, by_agreement, by_learning, surest
 from sdude.geometry.grid import Grid
-from sdude.learning.scene import MAX_AXES
+from sdude.geometry.windows import MAX_AXES
 from sdude.model.channel import Matrix, symmetric
+from sdude.runtime.threads import ThreadPool
 
 _SAMPLE = 1 << 21
 _LEARNABLE = 4096  # Cells.
@@ -28,18 +28,18 @@ class Estimate:
     warnings: tuple[str, ...] = ()
 
 
-def estimate(grid: Grid, crew: Crew) -> Estimate:
+def estimate(grid: Grid, pool: ThreadPool) -> Estimate:
     """The symmetric channel that the surest cells show, with the rows that clearly differ."""
     if grid.size == 1:
         return Estimate(np.eye(1))
     sample = _with_few_axes(grid.sample(_SAMPLE))
     counts = np.bincount(sample.symbols.ravel()[:: sample.symbols.size >> 16 | 1], None, grid.size)
     shares = counts[: grid.size] / max(counts[: grid.size].sum(), 1)
-    witnesses = by_agreement(sample, crew.quiet())
+    witnesses = by_agreement(sample, pool.quiet())
     if sample.count >= _LEARNABLE and not _is_settled(witnesses, shares):
         guess = float(np.clip(0.8 * surest(witnesses).rate, 0.001, 0.25))
-        witnesses = better(witnesses, by_learning(sample, guess, crew))
-    crew.report(1)
+        witnesses = better(witnesses, by_learning(sample, guess, pool))
+    pool.report(1)
     best = surest(witnesses)
     # Without structure, noise on a constant looks just like data that is random itself.
     has_structure = 1 - best.upper > shares[best.value] + 0.02
@@ -58,7 +58,7 @@ def _with_few_axes(grid: Grid) -> Grid:
     return replace(grid, symbols=grid.symbols.reshape(shape), counted=counted)
 
 
-def _is_settled(witnesses: list[Witness], shares: Matrix) -> bool:
+def _is_settled(witnesses: list[SureCells], shares: Matrix) -> bool:
     """Whether plain areas have shown one rate, which every common value bears out."""
     best = surest(witnesses)
     is_plain = best.upper < _SLIGHT or (best.is_level and best.errors * best.worth >= 1000)
@@ -67,7 +67,7 @@ def _is_settled(witnesses: list[Witness], shares: Matrix) -> bool:
     return is_plain and agree and not _standing_apart(witnesses)
 
 
-def _common_rate(witnesses: list[Witness]) -> float:
+def _common_rate(witnesses: list[SureCells]) -> float:
     """The rate of those that bear out the surest, which alone would be the luckiest of many."""
     best = surest(witnesses)
     alike = [w for w in witnesses if w.rate - (w.upper - w.rate) / 2 <= best.upper]
@@ -75,11 +75,11 @@ def _common_rate(witnesses: list[Witness]) -> float:
     return sum(w.errors * w.worth for w in alike) / max(sum(w.cells * w.worth for w in alike), 1)
 
 
-def _standing_apart(witnesses: list[Witness]) -> list[Witness]:
+def _standing_apart(witnesses: list[SureCells]) -> list[SureCells]:
     """Those whose noise differs from the symmetric channel's by more than doubt and chance do."""
     size, rate = len(witnesses), _common_rate(witnesses)
 
-    def differs(witness: Witness) -> bool:
+    def differs(witness: SureCells) -> bool:
         # The few surest cells of a rare value are often speckled by nature.
         if witness.cells < 500 * (size - 1) or witness.upper > 0.45:
             return False

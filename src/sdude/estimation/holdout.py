@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Mask
-from sdude.jit import inline, kernel
 from sdude.model.costs import Costs
+from sdude.runtime.jit import inline, kernel
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Tally, best_column, clear, count
 
 Choice = TypeVar("Choice")
@@ -48,20 +48,24 @@ class HoldOut:
         self._scale = costs.unit / max(int(np.count_nonzero(self._fold_of < self._folds)), 1)
 
     def loss(
-        self, divide: Callable[[NDArray[Any], Crew], list[Stretches]], crew: Crew, *, adaptive: bool
+        self,
+        divide: Callable[[NDArray[Any], ThreadPool], list[Stretches]],
+        pool: ThreadPool,
+        *,
+        adaptive: bool,
     ) -> float:
         """The estimated loss for each symbol. An `adaptive` division looks at the observations."""
         costs = self._costs
         shift = np.min_scalar_type(2 * costs.blank).type(costs.blank + 1)
         rounds = self._folds if adaptive else 1
-        inner = Crew(max(1, crew.workers // rounds))
+        inner = ThreadPool(max(1, pool.workers // rounds))
 
         def charge(fold: int) -> int:
             held = self._fold_of == fold if adaptive else self._fold_of < self._folds
             batches = divide(self._observations + held * shift, inner)
             return sum(inner.map(lambda b: _charge(b, costs, Tally.empty(costs)), batches))
 
-        return sum(crew.map(charge, range(rounds))) * self._scale
+        return sum(pool.map(charge, range(rounds))) * self._scale
 
 
 def descend(

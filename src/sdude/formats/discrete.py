@@ -6,6 +6,7 @@ import numpy as np
 
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import distinct
+from sdude.formats.threshold import otsu, paper_of
 
 MAX_SHADES = 64
 
@@ -14,7 +15,7 @@ def prepare(page: Page, options: ReadOptions) -> Page:
     """The page as it should be denoised, or a refusal with advice."""
     if options.threshold is not None and page.possible is None:
         return _threshold(page, options.threshold)
-    page = _hide_transparent(page)
+    page = _hide_transparent(replace(page, content="labels") if options.labels else page)
     if not options.labels and may_be_shades(page):
         values = page.values if page.missing is None else page.values[~page.missing]
         if len(distinct(values, MAX_SHADES, page.nodata)) > MAX_SHADES:
@@ -26,7 +27,7 @@ def continuous_tone(page: Page) -> FormatError:
     return FormatError(
         f"{page.name or 'the image'} has more than {MAX_SHADES} different values, like a grey "
         "or colour scan or a photograph, and only discrete data can be denoised; pass "
-        "--threshold otsu (or a level) to make it black and white, or --labels if each value "
+        "--threshold auto (or a level) to make it black and white, or --labels if each value "
         "is a class"
     )
 
@@ -91,15 +92,18 @@ def _threshold(page: Page, level: float | str) -> Page:
         grey = (grey >> 8).astype(np.uint8)
     if page.kind != "numbers":
         white = page.white if grey is page.values else 255
-        if isinstance(level, str):
-            level = otsu(grey, white / 2)
-        elif not 0 <= level < white or (0 < level < 1 < white):
+        if not isinstance(level, str) and (not 0 <= level < white or (0 < level < 1 < white)):
             raise FormatError(
                 f"--threshold {level:g} is not a level of {page.name or 'this image'}, whose grey "
-                f"runs from 0 to {white}; give a whole number below {white}, or otsu"
+                f"runs from 0 to {white}; give a whole number below {white}, or auto"
             )
-        bilevel = (grey > level).view(np.uint8)
-        return Page(bilevel, name=page.name, kind="grey", bits=1, dpi=page.dpi)
+        if level == "auto":
+            paper = paper_of(grey)
+        else:
+            paper = grey > (otsu(grey, white / 2) if level == "otsu" else level)
+        content = page.content or "scan"
+        bilevel = paper.view(np.uint8)
+        return Page(bilevel, name=page.name, kind="grey", bits=1, dpi=page.dpi, content=content)
     if 0 in page.nodata or 1 in page.nodata:
         raise FormatError(
             "--threshold writes 0 and 1, and this file marks missing data with one of them; "
@@ -108,22 +112,9 @@ def _threshold(page: Page, level: float | str) -> Page:
     absent = np.isnan(grey) | np.isin(grey, page.nodata)
     if page.missing is not None:
         absent |= page.missing
-    if isinstance(level, str):
-        level = otsu(grey[~absent & np.isfinite(grey)], 0)
-    return replace(page, values=np.where(absent, grey, grey > level))
-
-
-def otsu(grey: np.ndarray, fallback: float) -> float:
-    """The level that leaves the least variance within its two classes; `fallback` if constant."""
-    if grey.dtype == np.uint8:
-        counts = np.bincount(grey.ravel())
-        levels = np.flatnonzero(counts)
-        counts = counts[levels]
+    shown = ~absent & np.isfinite(grey)
+    if level == "auto" and grey.ndim > 1 and shown.any():
+        paper = paper_of(np.where(shown, grey, grey[shown].max()))
     else:
-        levels, counts = np.unique(grey, return_counts=True)
-    if len(levels) < 2:
-        return fallback
-    share = counts / counts.sum()
-    below = np.cumsum(share)[:-1]
-    moment = np.cumsum(share * (levels - share @ levels))[:-1]
-    return levels[np.argmax(moment**2 / (below * (1 - below)))].item()
+        paper = grey > (otsu(grey[shown], 0) if isinstance(level, str) else level)
+    return replace(page, values=np.where(absent, grey, paper))

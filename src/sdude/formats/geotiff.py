@@ -80,7 +80,9 @@ def read_header(dataset: Dataset) -> Header:
         groups[:3] = [(1, 2, 3)]
     layers = []
     for bands in groups:
-        blank = replace(_blank(dataset, bands), name=f"band {bands[0]}" if len(groups) > 1 else "")
+        name = f"band {bands[0]}" if len(groups) > 1 else ""
+        placement = (str(dataset.crs), dataset.transform[:6]) if dataset.crs else None
+        blank = replace(_blank(dataset, bands), name=name, content="labels", placement=placement)
         flags = [flag.name for flag in dataset.mask_flag_enums[bands[0] - 1]]
         layers.append(Layer(bands, blank, "per_dataset" in flags))
     return Header(dataset.shape, dataset.block_shapes[0], tuple(layers))

@@ -105,7 +105,7 @@ class _Zarr:
             raise FormatError(f"the cells are {array.dtype}; save the classes as integers first")
         marks = (array.attrs.get(key) for key in ("nodata", "_FillValue"))
         nodata = tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
-        blank = Page(np.empty(0, array.dtype), nodata, classes=True)
+        blank = Page(np.empty(0, array.dtype), nodata, classes=True, content="labels")
         return cls(path.absolute(), array.shape, array.shards or array.chunks, blank)
 
     def read(self, box: Box) -> np.ndarray:

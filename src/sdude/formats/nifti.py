@@ -33,7 +33,8 @@ class Nifti(RawArrays):
         # Some programs leave the offset at 0, which stands for the least possible.
         start = max(header.get_data_offset(), version.single_vox_offset)
         classes = header["intent_code"] in _LABEL_INTENTS
-        super().__init__(file, start, header.get_data_dtype(), "F", classes=classes)
+        dtype = header.get_data_dtype()
+        super().__init__(file, start, dtype, "F", classes=classes, content="labels")
         shape = tuple(header.get_data_shape())
         volumes = math.prod(shape[3:])
         if not 0 < volumes <= _MAX_VOLUMES:

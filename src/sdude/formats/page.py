@@ -11,6 +11,7 @@ from sdude.formats.pixels import distinct, split_colours
 
 # An A0 sheet at 600 dpi has 558 million pixels.
 MAX_PIXELS = 2_000_000_000
+_ALIGNED = 0.1  # Cells. Grids whose corners are closer than this differ only by rounding.
 
 
 class FormatError(SdudeError):
@@ -21,7 +22,7 @@ class FormatError(SdudeError):
 class ReadOptions:
     """How to turn a file into pages of discrete values."""
 
-    threshold: float | Literal["otsu"] | None = None
+    threshold: float | Literal["auto", "otsu"] | None = None
     """Make every page that is not 1-bit black and white; grey above the level is white."""
     labels: bool = False
     """The values are classes, however many there are: do not refuse them as continuous-tone."""
@@ -60,6 +61,10 @@ class Page:
     """The sample that stands for white, where that is not the largest that `bits` can hold."""
     classes: bool = False
     """The file itself says that its values are classes."""
+    content: Literal["scan", "labels"] | None = None
+    """What a file of this sort holds, where the sort tells: a fax is a scan, a GeoTIFF is not."""
+    placement: tuple[str, tuple[float, ...]] | None = None
+    """The coordinate system of a georeferenced raster, and the six numbers of its transform."""
 
     @property
     def white(self) -> int:
@@ -70,6 +75,16 @@ class Page:
     def possible(self) -> tuple[int, ...] | None:
         """Both values of a two-valued format, even on a blank page; None for any other format."""
         return (0, 1) if self.kind in ("grey", "palette") and self.bits == 1 else None
+
+    def lies_on(self, other: "Page") -> bool:
+        """False if both are georeferenced, and to different grids."""
+        if self.placement is None or other.placement is None:
+            return True
+        (system, ours), (other_system, theirs) = self.placement, other.placement
+        height, width = self.values.shape[-2:]
+        corners = np.array([[0, width, 0], [0, 0, height], [1, 1, 1]])
+        apart = np.abs(np.subtract(ours, theirs).reshape(2, 3) @ corners).max()
+        return system == other_system and apart <= _ALIGNED * np.hypot(ours[0], ours[3])
 
     def masked(self) -> np.ndarray:
         """The values, as a masked array if some cells are `missing`."""

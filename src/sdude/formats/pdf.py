@@ -82,7 +82,7 @@ class ScannedPdf(Document):
     def _read(self, image: Any, name: str) -> Page:
         values, damage = pdf_images.read(image)
         self.note_damage(name, damage)
-        return Page(values, name=name, kind="grey", bits=1)
+        return Page(values, name=name, kind="grey", bits=1, content="scan")
 
     def _survey(self, pdf: Any) -> None:
         skipped: dict[str, list[int]] = defaultdict(list)

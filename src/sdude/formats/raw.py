@@ -19,11 +19,13 @@ class RawArrays(Document):
         order: Literal["C", "F"],
         *,
         classes: bool = False,
+        content: Literal["labels"] | None = None,
     ) -> None:
         super().__init__(file)
         if dtype.kind not in "biuf":
             raise FormatError(f"the values are of type {dtype}; save them as integers first")
         self._start, self._dtype, self._order, self._classes = start, dtype, order, classes
+        self._content = content
 
     def pages(self) -> Iterator[Page]:
         self.file.seek(self._start)
@@ -36,7 +38,8 @@ class RawArrays(Document):
                 self._rest = self.file.read()  # Reaching the end checks a gzip file's checksum.
             values = np.frombuffer(data, self._dtype).reshape(shape, order=self._order)
             native = values.astype(self._dtype.newbyteorder("="))
-            yield Page(native, name=self.label("volume", index), classes=self._classes)
+            name = self.label("volume", index)
+            yield Page(native, name=name, classes=self._classes, content=self._content)
 
     def rewrite(self, file: BinaryIO, change: Change) -> None:
         self.file.seek(0)

@@ -103,6 +103,10 @@ class Tiff(Document):
         else:
             samples = self._decode(index)
         page = replace(_interpret(samples, directory), name=name, dpi=_dpi(directory))
+        if b"<OME" in self._reader.directories[0].numbers(Tag.DESCRIPTION).tobytes():
+            page = replace(page, content="labels")
+        elif directory.get(Tag.COMPRESSION) in fax.SCHEMES:
+            page = replace(page, content="scan")
         return turned(page, directory.get(Tag.ORIENTATION))
 
     def _decode(self, index: int) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
 from sdude.geometry.templates import Offsets, reach_of, row_starts, strides_of
-from sdude.jit import kernel
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 _STEP = 1 << 19
 _PIECE = 4096  # Codes are built a neighbour at a time, on a piece that stays in the cache.
@@ -27,7 +27,7 @@ class Contexts(NamedTuple):
         return Contexts(ids, _refine(ids, labels.astype(np.uint32, copy=False), room.bit_length()))
 
 
-def contexts_of(grid: Grid, offsets: Offsets, crew: Crew) -> Contexts:
+def contexts_of(grid: Grid, offsets: Offsets, pool: ThreadPool) -> Contexts:
     """The contexts that `offsets` make. Memory follows the array, never the possible contexts."""
     padded = grid.padded(reach_of(offsets))
     radix = grid.size + (grid.counted is not None or grid.surround is not None)
@@ -38,7 +38,7 @@ def contexts_of(grid: Grid, offsets: Offsets, crew: Crew) -> Contexts:
     def codes(some: NDArray[np.intp], dtype: type) -> NDArray[Any]:
         out: NDArray[Any] = np.zeros(grid.symbols.size, dtype)
         flat, base = padded.reshape(-1), dtype(radix)
-        crew.spans(lambda s: _code(flat, rows, some, base, s.start, s.stop, out), out.size, _STEP)
+        pool.spans(lambda s: _code(flat, rows, some, base, s.start, s.stop, out), out.size, _STEP)
         return out
 
     if possible <= max(1 << 16, grid.symbols.size // 4):

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
-Regions = tuple[tuple[slice, ...], ...]
+Box = tuple[slice, ...]
+Regions = tuple[Box, ...]
 
 OVERVIEW = 10_000_000  # Cells.
 
@@ -23,6 +24,7 @@ class Grid:
     counted: Mask | None = None  # False where a cell is only a neighbour, as nodata always is.
     surround: NDArray[Any] | None = None  # For a block of a larger array: the block and its halo,
     corner: tuple[int, ...] = ()  # and where in that the block starts.
+    origin: tuple[int, ...] = ()  # For a block, where it starts in the whole array.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,16 +45,22 @@ class Grid:
         lacking = np.column_stack([-starts, stops - self.surround.shape]).clip(min=0)
         return np.pad(self.surround[box], lacking, constant_values=self.fill)
 
-    def block(self, box: tuple[slice, ...]) -> "Grid":
+    def block(self, box: Box) -> "Grid":
         """A box of the grid, which reads the rest as its surround."""
-        corner = np.add([each.start for each in box], self.corner or 0)
+        starts = [each.start for each in box]
         return replace(
             self,
             symbols=np.ascontiguousarray(self.symbols[box]),
             counted=None if self.counted is None else self.counted[box],
             surround=self.symbols if self.surround is None else self.surround,
-            corner=tuple(corner.tolist()),
+            corner=tuple(np.add(starts, self.corner or 0).tolist()),
+            origin=tuple(np.add(starts, self.origin or 0).tolist()),
         )
+
+    def cut(self, box: Box) -> "Grid":
+        """A box of the grid as a grid of its own, with nothing around it."""
+        counted = None if self.counted is None else np.ascontiguousarray(self.counted[box])
+        return Grid(np.ascontiguousarray(self.symbols[box]), self.size, self.fill, counted)
 
     def interior(self, reach: NDArray[np.intp]) -> Mask:
         """The cells from which `reach` along each axis stays inside the whole array."""

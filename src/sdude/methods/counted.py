@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.estimation.holdout import HoldOut, Stretches, descend
 from sdude.geometry.contexts import Contexts, contexts_of
 from sdude.geometry.grid import Grid, Mask, Regions
@@ -15,6 +14,7 @@ from sdude.geometry.templates import reach_of, template
 from sdude.methods.plan import Outcome
 from sdude.methods.specs import Counted, Dude, Quadtree, SDude
 from sdude.model.costs import Costs
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import solve_fixed
 from sdude.solvers.groups import Groups
 from sdude.solvers.shifting import find_cuts, solve_shifting
@@ -42,14 +42,14 @@ class CountedPlan:
     def reach(self, ndim: int) -> int:
         return int(reach_of(template(self.method.k or 0, ndim)).max())
 
-    def apply(self, grid: Grid, crew: Crew, *, explain: bool = False) -> Outcome:
-        return self.solve(grid, grid.symbols, crew, explain=explain)
+    def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome:
+        return self.solve(grid, grid.symbols, pool, explain=explain)
 
     def solve(
-        self, grid: Grid, observed: NDArray[Any], crew: Crew, *, explain: bool = False
+        self, grid: Grid, observed: NDArray[Any], pool: ThreadPool, *, explain: bool = False
     ) -> Outcome:
         """The best answers for what is `observed` at each position of the noisy `grid`."""
-        work = crew.part(0, 0.4) if explain else crew
+        work = pool.part(0, 0.4) if explain else pool
         task = _Task.of(self.method, grid, observed, self.costs, work.part(0, 0.1))
         answers, regions = task.solve(self.method, work.part(0.1, 1))
         symbols = task.finish(answers)
@@ -57,14 +57,14 @@ class CountedPlan:
             return Outcome(symbols, regions=regions)
         shifted = None
         if not isinstance(self.method, Dude):
-            fixed, _ = task.solve(Dude(), crew.part(0.4, 0.5))
+            fixed, _ = task.solve(Dude(), pool.part(0.4, 0.5))
             shifted = symbols != task.finish(fixed)
         held_out = HoldOut(task.observations, self.costs)
-        loss = task.held_out_loss(self.method, held_out, crew.part(0.5, 1))
+        loss = task.held_out_loss(self.method, held_out, pool.part(0.5, 1))
         return Outcome(symbols, max(float(loss), 0.0), regions, shifted)
 
 
-def plan_counted(method: Counted, grid: Grid, costs: Costs, crew: Crew) -> CountedPlan:
+def plan_counted(method: Counted, grid: Grid, costs: Costs, pool: ThreadPool) -> CountedPlan:
     """Fill in what `method` leaves open, by hold-out on a sample."""
     if is_complete(method):
         return CountedPlan(method, costs)
@@ -75,12 +75,12 @@ def plan_counted(method: Counted, grid: Grid, costs: Costs, crew: Crew) -> Count
 
     def loss_at(k: int) -> float:
         # All orders are judged on the same positions, whatever the border.
-        task = _Task.of(Dude(k), sample, sample.symbols, costs, crew.quiet())
+        task = _Task.of(Dude(k), sample, sample.symbols, costs, pool.quiet())
         best[k], loss = descend(
             _completions(replace(method, k=k)),
-            lambda choice: task.held_out_loss(choice, held_out, crew.quiet()),
+            lambda choice: task.held_out_loss(choice, held_out, pool.quiet()),
         )
-        crew.report(len(best) / len(_ORDERS))
+        pool.report(len(best) / len(_ORDERS))
         return loss
 
     # A halftone's loss can stall for several orders, until the context spans its screen.
@@ -128,28 +128,28 @@ class _Task:
 
     @classmethod
     def of(
-        cls, method: Counted, grid: Grid, observed: NDArray[Any], costs: Costs, crew: Crew
+        cls, method: Counted, grid: Grid, observed: NDArray[Any], costs: Costs, pool: ThreadPool
     ) -> "_Task":
         offsets, counted = template(method.k or 0, len(grid.shape)), counted_by(method, grid)
         observations = _observations(observed, counted, costs)
-        return cls(grid, contexts_of(grid, offsets, crew), counted, observations, costs)
+        return cls(grid, contexts_of(grid, offsets, pool), counted, observations, costs)
 
-    def solve(self, method: Counted, crew: Crew) -> tuple[Answers, Regions | None]:
+    def solve(self, method: Counted, pool: ThreadPool) -> tuple[Answers, Regions | None]:
         problem = self.observations, self.costs
         if isinstance(method, SDude) and method.m:
             scan = self._scan(method)
-            return solve_shifting(self.contexts, *problem, crew, scan=scan, shifts=method.m), None
+            return solve_shifting(self.contexts, *problem, pool, scan=scan, shifts=method.m), None
         if isinstance(method, Quadtree):
-            contexts, regions = self._tree(method, self.observations, crew.part(0, 0.9))
-            return solve_fixed(contexts, *problem, crew.part(0.9, 1)), regions
-        return solve_fixed(self.contexts, *problem, crew), None
+            contexts, regions = self._tree(method, self.observations, pool.part(0, 0.9))
+            return solve_fixed(contexts, *problem, pool.part(0.9, 1)), regions
+        return solve_fixed(self.contexts, *problem, pool), None
 
-    def held_out_loss(self, method: Counted, held_out: HoldOut, crew: Crew) -> float:
+    def held_out_loss(self, method: Counted, held_out: HoldOut, pool: ThreadPool) -> float:
         shifts = (method.m or 0) if isinstance(method, SDude) else 0
         listed = self.costs.of_every_rule() if shifts else None
         splits = isinstance(method, Quadtree) and method.leaves != 1
 
-        def divide(fold: NDArray[Any], inner: Crew) -> list[Stretches]:
+        def divide(fold: NDArray[Any], inner: ThreadPool) -> list[Stretches]:
             contexts = self.contexts
             if splits and isinstance(method, Quadtree):
                 contexts, _ = self._tree(method, fold, inner)
@@ -163,16 +163,16 @@ class _Task:
 
             return inner.map(cut, groups.jobs())
 
-        return held_out.loss(divide, crew, adaptive=splits or shifts > 0)
+        return held_out.loss(divide, pool, adaptive=splits or shifts > 0)
 
     def _scan(self, method: Counted) -> Scan:
         winds = isinstance(method, SDude) and method.scan == "hilbert"
         return (hilbert_scan if winds else raster_scan)(self.grid.shape)
 
     def _tree(
-        self, method: Quadtree, observations: NDArray[Any], crew: Crew
+        self, method: Quadtree, observations: NDArray[Any], pool: ThreadPool
     ) -> tuple[Contexts, Regions]:
-        problem, shape = (self.contexts, observations, self.costs, crew), self.grid.shape
+        problem, shape = (self.contexts, observations, self.costs, pool), self.grid.shape
         regions = find_leaves(
             *problem, shape=shape, leaves=method.leaves or 1, greedy=method.greedy
         )

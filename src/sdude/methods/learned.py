@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.templates import template
-from sdude.jit import float_kernel, kernel
-from sdude.learning.predictor import Predictor
-from sdude.learning.scene import MAX_AXES, Indices, Scene, margin_of
-from sdude.learning.teacher import Teacher
+from sdude.geometry.windows import MAX_AXES, Indices, Windows, margin_of
 from sdude.methods.overrule import overrule
 from sdude.methods.plan import Outcome
 from sdude.methods.specs import Learned
 from sdude.model.model import Model
-from sdude.network import BATCH, Floats
+from sdude.neural.network import BATCH, Floats
+from sdude.neural.predictor import Predictor
+from sdude.neural.trainer import Trainer
+from sdude.runtime.jit import float_kernel, kernel
+from sdude.runtime.threads import ThreadPool
 
 _MOST_STEPS = 4400
 _FRESH_STEPS = 3000  # Enough where no example need be repeated.
@@ -41,31 +41,31 @@ class LearnedPlan:
     def reach(self, ndim: int) -> int:
         return margin_of(ndim)
 
-    def apply(self, grid: Grid, crew: Crew, *, explain: bool = False) -> Outcome:
-        scene, noisy = Scene.of(grid), grid.symbols.reshape(-1)
+    def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome:
+        windows, noisy = Windows.of(grid), grid.symbols.reshape(-1)
         shortcuts = self.shortcuts
         may_shift = shortcuts is None and self.model.channel.shape == (2, 2)
         if shortcuts is None:
             shortcuts = _no_shortcuts(grid.size)
-        codes, answers = _agreement(scene, crew.quiet()), np.empty(len(noisy), np.uint8)
+        codes, answers = _agreement(windows, pool.quiet()), np.empty(len(noisy), np.uint8)
         priors = np.zeros(len(noisy) * may_shift, np.float32)
 
         def answer(span: slice) -> None:
             asked = span.start + _take_shortcuts(shortcuts, noisy[span], codes[span], answers[span])
-            chances = self.predictor.predict(scene, asked)
+            chances = self.predictor.predict(windows, asked)
             answers[asked] = self.model.answers[self.risks(chances, noisy[asked]).argmin(axis=1)]
             if may_shift:
                 priors[asked] = chances[:, 1]
 
-        crew.spans(answer, len(noisy), _STEP)
+        pool.spans(answer, len(noisy), _STEP)
         symbols, shifted = answers, None
         if may_shift:
-            symbols = overrule(grid, priors, answers, self.model, crew.quiet())
+            symbols = overrule(grid, priors, answers, self.model, pool.quiet())
             shifted = (symbols != answers).reshape(grid.shape) if explain else None
         symbols = grid.with_symbols(symbols, grid.counted)
         loss = None
         if explain:
-            loss = float(self.probe(grid, scene, crew.quiet())[1].min(axis=1).mean())
+            loss = float(self.probe(grid, windows, pool.quiet())[1].min(axis=1).mean())
         return Outcome(symbols, loss, shifted=shifted)
 
     def risks(self, chances: Floats, seen: NDArray[Any]) -> Floats:
@@ -73,7 +73,7 @@ class LearnedPlan:
         channel, loss = self.model.channel.T, self.model.loss
         return _risks(chances, seen, *(m.astype(np.float32, order="C") for m in (channel, loss)))
 
-    def probe(self, grid: Grid, scene: Scene, crew: Crew) -> tuple[Indices, Floats]:
+    def probe(self, grid: Grid, windows: Windows, pool: ThreadPool) -> tuple[Indices, Floats]:
         """Some counted positions, at random, and the risks there."""
         rng, noisy = np.random.default_rng(0), grid.symbols.reshape(-1)
         if grid.counted is None:
@@ -84,12 +84,12 @@ class LearnedPlan:
 
         def risks(span: slice) -> Floats:
             some = positions[span]
-            return self.risks(self.predictor.predict(scene, some), noisy[some])
+            return self.risks(self.predictor.predict(windows, some), noisy[some])
 
-        return positions, np.concatenate(crew.spans(risks, len(positions), _STEP // 4))
+        return positions, np.concatenate(pool.spans(risks, len(positions), _STEP // 4))
 
 
-def plan_learned(grid: Grid, model: Model, crew: Crew) -> LearnedPlan:
+def plan_learned(grid: Grid, model: Model, pool: ThreadPool) -> LearnedPlan:
     """Train on `grid`, or on a sample of it."""
     if len(grid.shape) > MAX_AXES:
         raise InvalidValue(
@@ -97,22 +97,22 @@ def plan_learned(grid: Grid, model: Model, crew: Crew) -> LearnedPlan:
             "use SDude, or denoise one volume at a time"
         )
     sample = grid.sample(OVERVIEW)
-    teacher = Teacher(sample, model.channel, crew)
-    most = _MOST_STEPS if teacher.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS
-    steps = int(np.clip(20 * teacher.epoch // BATCH, 300, most))
-    plan = LearnedPlan(model, teacher.predictor(steps, 2, crew))
+    trainer = Trainer(sample, model.channel, pool)
+    most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS
+    steps = int(np.clip(20 * trainer.epoch // BATCH, 300, most))
+    plan = LearnedPlan(model, trainer.predictor(steps, 2, pool))
     if grid.symbols.size <= _EXHAUSTIVE:
         return plan
-    positions, risks = plan.probe(sample, teacher.scene, crew.quiet())
-    codes = _agreement(teacher.scene, crew.quiet())[positions]
+    positions, risks = plan.probe(sample, trainer.windows, pool.quiet())
+    codes = _agreement(trainer.windows, pool.quiet())[positions]
     shortcuts = _find_shortcuts(sample.symbols.reshape(-1)[positions], codes, risks, model)
     return LearnedPlan(model, plan.predictor, shortcuts)
 
 
-def _agreement(scene: Scene, crew: Crew) -> NDArray[np.uint8]:
+def _agreement(windows: Windows, pool: ThreadPool) -> NDArray[np.uint8]:
     """A code for how many of the 4 nearest neighbours, and of the next 32, equal each cell."""
-    near = template(18, len(scene.strides))
-    inner, outer = (scene.matches(ring, 0 * ring, crew) for ring in (near[:4], near[4:]))
+    near = template(18, len(windows.strides))
+    inner, outer = (windows.matches(ring, 0 * ring, pool) for ring in (near[:4], near[4:]))
     inner *= np.uint8(33)
     inner += outer
     return inner

@@ -9,12 +9,12 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.grid import Grid
 from sdude.geometry.scans import hilbert_scan
 from sdude.model.model import Model
-from sdude.network import Floats
+from sdude.neural.network import Floats
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.groups import Groups
 from sdude.solvers.shifting import find_cuts
 from sdude.solvers.tally import Answers
@@ -24,7 +24,9 @@ _PRICE = 14  # Of a shift, and of leaving the network's rule, in errors.
 _RULES = np.array(list(itertools.product((0, 1), repeat=2)))
 
 
-def overrule(grid: Grid, priors: Floats, answers: Answers, model: Model, crew: Crew) -> Answers:
+def overrule(
+    grid: Grid, priors: Floats, answers: Answers, model: Model, pool: ThreadPool
+) -> Answers:
     """Better `answers`, which follow from these `priors` of the second clean value."""
     costs, noisy = model.costs, grid.symbols.reshape(-1)
     # The rule changes at two log odds. Contexts end there, halfway between, and as far beyond.
@@ -32,8 +34,8 @@ def overrule(grid: Grid, priors: Floats, answers: Answers, model: Model, crew: C
     low, high = np.sort(np.log(stakes[0] / stakes[1]))
     edges = 1 / (1 + np.exp(-(low + (high - low) * np.array([-0.5, 0, 0.5, 1, 1.5]))))
     ids = np.array([priors > edge for edge in edges]).sum(axis=0, dtype=np.uint16)
-    groups = Groups.of(Contexts(ids, len(edges) + 1), hilbert_scan(grid.shape), crew)
-    seen, lined = groups.gather(noisy, crew), groups.gather(answers, crew)
+    groups = Groups.of(Contexts(ids, len(edges) + 1), hilbert_scan(grid.shape), pool)
+    seen, lined = groups.gather(noisy, pool), groups.gather(answers, pool)
     price, listed = round(_PRICE * model.loss.max() / costs.unit), costs.of_every_rule()
     by_rule = costs.table[:, np.arange(2), _RULES].sum(axis=2, dtype=np.int64)
 
@@ -49,5 +51,5 @@ def overrule(grid: Grid, priors: Floats, answers: Answers, model: Model, crew: C
             if totals[(model.answers[_RULES] == own).all(axis=1)].min() > totals.min() + price:
                 given[:] = np.append(model.answers[_RULES[totals.argmin()]], 0)[symbols]
 
-    crew.map(improve, groups.jobs())
-    return groups.scatter(lined, crew)
+    pool.map(improve, groups.jobs())
+    return groups.scatter(lined, pool)

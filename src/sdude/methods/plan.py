@@ -5,11 +5,19 @@ from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
-from sdude.geometry.grid import Grid, Mask, Regions
+from sdude.geometry.grid import Box, Grid, Mask, Regions
 from sdude.methods.specs import Method
+from sdude.runtime.threads import ThreadPool
 
 Noise = Literal["independent", "clumped", "both", "none"]
+
+
+@dataclass(frozen=True)
+class Removal:
+    """A mark that was erased, or a hole that was filled."""
+
+    box: Box
+    chance: float  # That it was dirt.
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,8 @@ class Outcome:
     estimated_loss: float | None = None
     regions: Regions | None = None
     shifted: Mask | None = None
+    removals: tuple[Removal, ...] = ()  # The most doubtful, in order of rising chance.
+    warnings: tuple[str, ...] = ()
 
 
 class Plan(Protocol):
@@ -31,4 +41,4 @@ class Plan(Protocol):
     def reach(self, ndim: int) -> int:
         """The halo that a block needs."""
 
-    def apply(self, grid: Grid, crew: Crew, *, explain: bool = False) -> Outcome: ...
+    def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome: ...

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.crew import Crew
 from sdude.errors import InvalidValue
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Grid
-from sdude.learning.scene import MAX_AXES, margin_of
+from sdude.geometry.known import Known
+from sdude.geometry.windows import MAX_AXES, margin_of
 from sdude.methods.counted import plan_counted
 from sdude.methods.learned import plan_learned
 from sdude.methods.plan import Noise, Outcome, Plan
 from sdude.methods.specks import Dirt, plan_specks, survey
-from sdude.methods.specs import Auto, Counted, Dude, Learned, Method, SDude, Specks
+from sdude.methods.specs import Auto, Counted, Dude, Islands, Learned, Method, SDude, Specks
 from sdude.model.channel import Channel
-from sdude.model.model import Knowledge
+from sdude.model.model import Assumptions
+from sdude.runtime.threads import ThreadPool
 
 _NEGLIGIBLE = 0.0005  # Clean scans show rates of up to a half of this.
 _SLIGHT = 0.005  # The lone pixels among clumped dirt come to less than this.
@@ -43,7 +44,13 @@ class Run:
 
 
 def run(
-    methods: tuple[Method, ...], grid: Grid, knowledge: Knowledge, crew: Crew, *, explain: bool
+    methods: tuple[Method, ...],
+    grid: Grid,
+    assumptions: Assumptions,
+    known: Known | None,
+    pool: ThreadPool,
+    *,
+    explain: bool,
 ) -> Run:
     """`methods` are one method, or one and `Specks`."""
     first, last = methods[0], methods[-1]
@@ -53,41 +60,45 @@ def run(
             f"{len(grid.shape)} dimensions; leave the method out to have one chosen"
         )
     if isinstance(first, Auto):
-        return _automatic(first, grid, knowledge, crew, explain)
+        return _automatic(first, grid, assumptions, pool, explain)
+    if isinstance(first, Islands):
+        raise InvalidValue("Islands is not built yet; leave the method out")
     if isinstance(first, Specks):
-        done = _untouched(grid, knowledge)
+        done = _untouched(grid, assumptions)
     else:
-        channel, warnings = _channel(grid, knowledge, crew.part(0, 0.1))
-        crew, part = crew.part(0.6, 1), crew.part(0.1, 1 if last is first else 0.6)
-        done = _independent(first, grid, knowledge, channel, part, explain)
+        channel, warnings = _channel(grid, assumptions, pool.part(0, 0.1))
+        pool, part = pool.part(0.6, 1), pool.part(0.1, 1 if last is first else 0.6)
+        done = _independent(first, grid, assumptions, channel, part, explain)
         done = replace(done, warnings=warnings)
     if isinstance(last, Specks):
-        dirt = survey(replace(grid, symbols=done.outcome.symbols), crew, insist=True)
-        done = _clumped(last, grid, dirt, done, crew)
+        dirt = survey(replace(grid, symbols=done.outcome.symbols), pool, insist=True)
+        done = _clumped(last, grid, dirt, done, pool)
     return done
 
 
-def _automatic(auto: Auto, grid: Grid, knowledge: Knowledge, crew: Crew, explain: bool) -> Run:
-    channel, warnings = _channel(grid, knowledge, crew.part(0, 0.1))
+def _automatic(
+    auto: Auto, grid: Grid, assumptions: Assumptions, pool: ThreadPool, explain: bool
+) -> Run:
+    channel, warnings = _channel(grid, assumptions, pool.part(0, 0.1))
     specks, insist = Specks(auto.strength), auto.strength >= _INSISTENT
     dirt: tuple[Dirt, ...] = ()
-    if knowledge.channel is None:
+    if assumptions.channel is None:
         rate = 1 - channel.matrix.diagonal().min()
         if rate < _SLIGHT and _is_page(grid) and not warnings:
-            dirt = survey(grid, crew, insist=insist)
+            dirt = survey(grid, pool, insist=insist)
         if any(insist or each.is_clumped for each in dirt):
-            return _clumped(specks, grid, dirt, _untouched(grid, knowledge), crew.part(0.1, 1))
+            return _clumped(specks, grid, dirt, _untouched(grid, assumptions), pool.part(0.1, 1))
         if rate < _NEGLIGIBLE and not dirt:
             done = _independent(
-                Dude(0), grid, knowledge, _noiseless(knowledge), crew.quiet(), False
+                Dude(0), grid, assumptions, _noiseless(assumptions), pool.quiet(), False
             )
             return replace(done, warnings=warnings)
-    done = _independent(_suited(grid), grid, knowledge, channel, crew.part(0.1, 0.9), explain)
+    done = _independent(_suited(grid), grid, assumptions, channel, pool.part(0.1, 0.9), explain)
     if done.noise == "independent" and _is_page(grid):
         page = replace(grid, symbols=done.outcome.symbols)
-        worth_a_look = insist or dirt or survey(page.sample(_GLANCE), crew, least_rate=_UNCOVERED)
-        if worth_a_look and (dirt := survey(page, crew, insist=insist)):
-            return _clumped(specks, grid, dirt, done, crew.part(0.9, 1))
+        worth_a_look = insist or dirt or survey(page.sample(_GLANCE), pool, least_rate=_UNCOVERED)
+        if worth_a_look and (dirt := survey(page, pool, insist=insist)):
+            return _clumped(specks, grid, dirt, done, pool.part(0.9, 1))
     return done
 
 
@@ -103,51 +114,57 @@ def _suited(grid: Grid) -> Counted | Learned:
 def _independent(
     method: Counted | Learned,
     grid: Grid,
-    knowledge: Knowledge,
+    assumptions: Assumptions,
     channel: Channel,
-    crew: Crew,
+    pool: ThreadPool,
     explain: bool,
 ) -> Run:
-    model = knowledge.model(channel)
+    model = assumptions.model(channel)
     if model.is_noiseless and (isinstance(method, Learned) or method == SDude()):
         method = Dude(0)  # No context can add to a noiseless symbol.
     plan: Plan
     if isinstance(method, Learned):
-        plan, share = plan_learned(grid, model, crew.part(0, 0.7)), 0.7
+        plan, share = plan_learned(grid, model, pool.part(0, 0.7)), 0.7
     else:
-        plan, share = plan_counted(method, grid, model.costs, crew.part(0, 0.3)), 0.3
-    outcome = plan.apply(grid, crew.part(share, 1), explain=explain)
+        plan, share = plan_counted(method, grid, model.costs, pool.part(0, 0.3)), 0.3
+    outcome = plan.apply(grid, pool.part(share, 1), explain=explain)
     return Run((plan,), outcome, channel, "none" if model.is_noiseless else "independent")
 
 
-def _clumped(method: Specks, grid: Grid, dirt: tuple[Dirt, ...], done: Run, crew: Crew) -> Run:
+def _clumped(
+    method: Specks, grid: Grid, dirt: tuple[Dirt, ...], done: Run, pool: ThreadPool
+) -> Run:
     """`done`, followed by the removal of `dirt` from its output."""
     page = replace(grid, symbols=done.outcome.symbols)
-    plan = plan_specks(method, page, dirt, crew.part(0, 0.8))
+    plan = plan_specks(method, page, dirt, pool.part(0, 0.8))
     if not dirt:
         return replace(done, plans=(*done.plans, plan), warnings=(*done.warnings, NO_DIRT))
-    symbols = plan.apply(page, crew.part(0.8, 1)).symbols
+    cleaned = plan.apply(page, pool.part(0.8, 1), explain=True)
     return replace(
         done,
         plans=(*done.plans, plan),
-        outcome=replace(done.outcome, symbols=symbols, estimated_loss=None),
+        outcome=replace(
+            done.outcome, symbols=cleaned.symbols, estimated_loss=None, removals=cleaned.removals
+        ),
         noise="both" if done.noise == "independent" else "clumped",
     )
 
 
-def _untouched(grid: Grid, knowledge: Knowledge) -> Run:
-    return Run((), Outcome(grid.symbols), knowledge.channel or _noiseless(knowledge), "none")
+def _untouched(grid: Grid, assumptions: Assumptions) -> Run:
+    return Run((), Outcome(grid.symbols), assumptions.channel or _noiseless(assumptions), "none")
 
 
-def _noiseless(knowledge: Knowledge) -> Channel:
-    return Channel(np.eye(len(knowledge.alphabet)), inputs=knowledge.alphabet.values)
+def _noiseless(assumptions: Assumptions) -> Channel:
+    return Channel(np.eye(len(assumptions.alphabet)), inputs=assumptions.alphabet.values)
 
 
-def _channel(grid: Grid, knowledge: Knowledge, crew: Crew) -> tuple[Channel, tuple[str, ...]]:
-    if knowledge.channel is not None:
-        return knowledge.channel, ()
-    found = estimate(grid, crew)
-    return Channel(found.matrix, inputs=knowledge.alphabet.values), found.warnings
+def _channel(
+    grid: Grid, assumptions: Assumptions, pool: ThreadPool
+) -> tuple[Channel, tuple[str, ...]]:
+    if assumptions.channel is not None:
+        return assumptions.channel, ()
+    found = estimate(grid, pool)
+    return Channel(found.matrix, inputs=assumptions.alphabet.values), found.warnings
 
 
 def _is_page(grid: Grid) -> bool:

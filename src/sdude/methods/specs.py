@@ -9,6 +9,7 @@ from sdude.errors import InvalidType, InvalidValue
 MAX_K = 64
 MAX_M = 1_000_000
 MAX_LEAVES = 1_000_000
+MAX_SCALE = 64
 
 Border = Literal["pad", "keep"]
 Scan = Literal["hilbert", "raster"]
@@ -112,6 +113,27 @@ class Specks:
 
 
 @dataclass(frozen=True)
+class Islands:
+    """Mend a classifier's map, whose errors come in patches.
+
+    Parameters
+    ----------
+    strength
+        From 0, which changes only what is surely wrong, to 1, which changes all that may be.
+    scale
+        The width in cells of the smallest real feature.
+    """
+
+    strength: float = 0.5
+    _: KW_ONLY
+    scale: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_strength(self.strength)
+        _check_count(self, "scale", 1, MAX_SCALE)
+
+
+@dataclass(frozen=True)
 class Auto:
     """Find out what noise there is and choose the methods for it. The default.
 
@@ -128,7 +150,7 @@ class Auto:
 
 
 Counted = Dude | SDude | Quadtree
-Method = Counted | Learned | Specks | Auto
+Method = Counted | Learned | Specks | Islands | Auto
 
 
 def as_methods(method: object) -> tuple[Method, ...]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdude.crew import Crew
 from sdude.errors import InvalidType, InvalidValue
-from sdude.jit import kernel
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 MAX_VALUES = 256
 _STEP = 1 << 20
@@ -46,18 +46,18 @@ def as_nodata(nodata: ArrayLike | None, dtype: np.dtype[Any]) -> Array:
 
 
 @dataclass(frozen=True)
-class Census:
+class Histogram:
     """The values that occur, in ascending order, and how often."""
 
     values: Array
     counts: NDArray[np.int64]
 
     @classmethod
-    def of(cls, data: Array, nodata: Array, crew: Crew) -> "Census":
+    def of(cls, data: Array, nodata: Array, pool: ThreadPool) -> "Histogram":
         """Count all of `data` but NaN and `nodata`."""
         flat = data.reshape(-1)
 
-        def count(span: slice) -> Census:
+        def count(span: slice) -> Histogram:
             if flat.itemsize == 1:
                 counts = _count_bytes(flat[span].view(np.uint8))
                 values = _every_byte(flat.dtype)
@@ -67,10 +67,10 @@ class Census:
             return cls.merged([cls(values[real], counts[real])])
 
         nothing = cls(flat[:0], np.empty(0, np.int64))
-        return cls.merged([nothing, *crew.spans(count, flat.size, _STEP)])
+        return cls.merged([nothing, *pool.spans(count, flat.size, _STEP)])
 
     @classmethod
-    def merged(cls, parts: list["Census"]) -> "Census":
+    def merged(cls, parts: list["Histogram"]) -> "Histogram":
         values, where = np.unique(np.concatenate([p.values for p in parts]), return_inverse=True)
         if len(values) > MAX_VALUES:
             raise InvalidValue(
@@ -105,29 +105,29 @@ class Alphabet:
         places = np.searchsorted(self.values, values).clip(max=len(self) - 1)
         return np.where(self.values[places] == values, places, len(self))
 
-    def encode(self, data: Array, has_gaps: bool, crew: Crew) -> Array:
+    def encode(self, data: Array, has_gaps: bool, pool: ThreadPool) -> Array:
         """Symbols for `data`, which may be `data` itself. `has_gaps` leaves room for no data."""
         dtype = np.min_scalar_type(len(self) - 1 + has_gaps)
         if self._is_plain and not has_gaps:
             return data
         if data.itemsize == 1:
             table = self.find(_every_byte(data.dtype)).astype(dtype)
-            return look_up(table, data.view(np.uint8), crew)
+            return look_up(table, data.view(np.uint8), pool)
         flat, symbols = data.reshape(-1), np.empty(data.size, dtype)
 
         def encode(span: slice) -> None:
             symbols[span] = self.find(flat[span])
 
-        crew.spans(encode, flat.size, _STEP // 4)
+        pool.spans(encode, flat.size, _STEP // 4)
         return symbols.reshape(data.shape)
 
-    def decode(self, symbols: Array, crew: Crew) -> Array:
+    def decode(self, symbols: Array, pool: ThreadPool) -> Array:
         """Values for `symbols`, which may be `symbols` itself. Gaps are the caller's to fill."""
         if self._is_plain and symbols.dtype == np.uint8:
             return symbols
         table = np.concatenate([self.values, self.values[:1]], dtype=self.values.dtype)
         if table.itemsize == 1:
-            return look_up(table.view(np.uint8), symbols, crew).view(table.dtype)
+            return look_up(table.view(np.uint8), symbols, pool).view(table.dtype)
         return table[symbols]
 
     @property
@@ -135,10 +135,10 @@ class Alphabet:
         return self.values.dtype == np.uint8 and self.values[-1] == len(self) - 1
 
 
-def look_up(table: Array, indices: Array, crew: Crew) -> Array:
+def look_up(table: Array, indices: Array, pool: ThreadPool) -> Array:
     """`table[indices]`, in threads."""
     flat, out = indices.reshape(-1), np.empty(indices.size, table.dtype)
-    crew.spans(lambda span: _look_up(table, flat[span], out[span]), flat.size, _STEP)
+    pool.spans(lambda span: _look_up(table, flat[span], out[span]), flat.size, _STEP)
     return out.reshape(indices.shape)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,8 @@ from sdude.errors import InvalidValue
 from sdude.model.alphabet import MAX_VALUES, Alphabet, Array
 from sdude.model.channel import Channel, Matrix, as_matrix, symmetric
 from sdude.model.costs import Costs
+
+Content = Literal["scan", "labels"]  # What the data is, where its file or its user tells.
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,18 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class Assumptions:
     """What the caller has told us, checked against the data's values."""
 
     alphabet: Alphabet
     channel: Channel | None  # With its values named; `None` if it must be estimated.
     loss: Matrix | None
+    content: Content | None = None
 
     @classmethod
     def of(
         cls, channel: Channel | float | None, loss: Matrix | None, values: Array, nodata: Array
-    ) -> "Knowledge | None":
+    ) -> "Assumptions | None":
         """`None` if there are not two values to choose between."""
         is_named = isinstance(channel, Channel) and channel.outputs is not None
         if len(values) < (1 if is_named else 2):

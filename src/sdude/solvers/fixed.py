@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import raster_scan
-from sdude.jit import kernel, widened
 from sdude.model.costs import Costs
+from sdude.runtime.jit import kernel, widened
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.groups import Groups
 from sdude.solvers.tally import Answers, Tally, best_column, clear, count, is_long
 
@@ -17,23 +17,23 @@ _STEP = 1 << 20
 
 
 def solve_fixed(
-    contexts: Contexts, observations: NDArray[Any], costs: Costs, crew: Crew
+    contexts: Contexts, observations: NDArray[Any], costs: Costs, pool: ThreadPool
 ) -> Answers:
     """Answer each position by the rule of least summed cost in its context."""
     kinds, size = costs.blank + 1, len(observations)
     answers = np.empty(size, np.uint8)
     if contexts.count * kinds > max(1 << 19, size // 2):
-        groups = Groups.of(contexts, raster_scan((size,)), crew.quiet())
-        lined = groups.gather(observations, crew.quiet())
-        crew.map(lambda bounds: settle(lined, bounds, costs, answers), groups.jobs())
-        return groups.scatter(answers, crew.quiet())
+        groups = Groups.of(contexts, raster_scan((size,)), pool.quiet())
+        lined = groups.gather(observations, pool.quiet())
+        pool.map(lambda bounds: settle(lined, bounds, costs, answers), groups.jobs())
+        return groups.scatter(answers, pool.quiet())
 
     def counted(span: slice) -> NDArray[np.int64]:
         return _histogram(contexts.ids[span], observations[span], contexts.count, kinds)
 
-    parts = crew.part(0, 0.6).spans(counted, size, max(_STEP, -(-size // crew.workers)))
+    parts = pool.part(0, 0.6).spans(counted, size, max(_STEP, -(-size // pool.workers)))
     table = answer_table(np.sum(parts, axis=0), costs)
-    crew.part(0.6, 1).spans(
+    pool.part(0.6, 1).spans(
         lambda span: _read(table, contexts.ids[span], observations[span], answers[span]),
         size,
         _STEP,

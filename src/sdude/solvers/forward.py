@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from sdude.jit import intrinsic, kernel
+from sdude.runtime.jit import intrinsic, kernel
 
 Integers = NDArray[np.int64]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import Scan
-from sdude.jit import kernel
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 _JOBS = 64
 
@@ -24,26 +24,26 @@ class Groups:
     _parts: list[tuple[Scan, NDArray[np.uint32]]]  # Stretches of scan, and where each one writes.
 
     @classmethod
-    def of(cls, contexts: Contexts, scan: Scan, crew: Crew) -> "Groups":
+    def of(cls, contexts: Contexts, scan: Scan, pool: ThreadPool) -> "Groups":
         # Each stretch has a table as long as the contexts, which must stay small beside the data.
-        wanted = max(1, min(crew.workers, len(contexts.ids) // (4 * contexts.count + 65536)))
+        wanted = max(1, min(pool.workers, len(contexts.ids) // (4 * contexts.count + 65536)))
         cuts = np.linspace(0, len(scan.bases), wanted + 1).astype(int)
         parts = [scan.part(slice(*pair)) for pair in pairwise(cuts)]
-        counts = np.array(crew.map(lambda part: _count(part, *contexts), parts))
+        counts = np.array(pool.map(lambda part: _count(part, *contexts), parts))
         stops = np.cumsum(counts.T, dtype=np.uint32).reshape(counts.T.shape).T
         bounds = np.append(0, stops[-1][counts.any(axis=0)]).astype(np.intp)
         return cls(bounds, contexts.ids, list(zip(parts, stops - counts, strict=True)))
 
-    def gather(self, values: NDArray[Any], crew: Crew) -> NDArray[Any]:
+    def gather(self, values: NDArray[Any], pool: ThreadPool) -> NDArray[Any]:
         """Flat `values`, group by group."""
         lined = np.empty(len(values), values.dtype)
-        crew.map(lambda p: _gather(p[0], self._ids, p[1].copy(), values, lined), self._parts)
+        pool.map(lambda p: _gather(p[0], self._ids, p[1].copy(), values, lined), self._parts)
         return lined
 
-    def scatter(self, lined: NDArray[Any], crew: Crew) -> NDArray[Any]:
+    def scatter(self, lined: NDArray[Any], pool: ThreadPool) -> NDArray[Any]:
         """The inverse of `gather`."""
         values = np.empty_like(lined)
-        crew.map(lambda p: _scatter(p[0], self._ids, p[1].copy(), lined, values), self._parts)
+        pool.map(lambda p: _scatter(p[0], self._ids, p[1].copy(), lined, values), self._parts)
         return values
 
     def jobs(self) -> list[NDArray[np.intp]]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import Indices
-from sdude.jit import kernel
+from sdude.runtime.jit import kernel
 
 MAX_TABLE_BITS = 1 << 33
 

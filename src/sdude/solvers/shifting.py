@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.errors import InvalidValue
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import Scan
-from sdude.jit import kernel
 from sdude.model.costs import Costs
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import settle
 from sdude.solvers.forward import LANES, Integers, least_costs
 from sdude.solvers.groups import Groups
@@ -29,7 +29,7 @@ def solve_shifting(
     contexts: Contexts,
     observations: NDArray[Any],
     costs: Costs,
-    crew: Crew,
+    pool: ThreadPool,
     *,
     scan: Scan,
     shifts: int,
@@ -40,8 +40,8 @@ def solve_shifting(
     Exact where the rules can be listed. Beyond that the shifts are the best for a list of
     candidate rules, which includes the best fixed rule.
     """
-    groups = Groups.of(contexts, scan, crew.part(0, 0.1))
-    lined = groups.gather(observations, crew.part(0.1, 0.25))
+    groups = Groups.of(contexts, scan, pool.part(0, 0.1))
+    lined = groups.gather(observations, pool.part(0.1, 0.25))
     answers = np.empty(len(lined), np.uint8)
     listed = costs.of_every_rule()
 
@@ -49,8 +49,8 @@ def solve_shifting(
         cuts = find_cuts(lined, bounds, costs, listed, shifts, round(price / costs.unit))
         settle(lined, cuts, costs, answers)
 
-    crew.part(0.25, 0.85).map(solve, groups.jobs())
-    return groups.scatter(answers, crew.part(0.85, 1))
+    pool.part(0.25, 0.85).map(solve, groups.jobs())
+    return groups.scatter(answers, pool.part(0.85, 1))
 
 
 def find_cuts(

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import Indices, Scan
-from sdude.jit import kernel
 from sdude.model.costs import Costs
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Tally, best_column, clear
 
 _TILES = 256
@@ -31,7 +31,12 @@ class Line(NamedTuple):
 
     @classmethod
     def of(
-        cls, contexts: Contexts, observations: NDArray[Any], costs: Costs, scan: Scan, crew: Crew
+        cls,
+        contexts: Contexts,
+        observations: NDArray[Any],
+        costs: Costs,
+        scan: Scan,
+        pool: ThreadPool,
     ) -> "Line":
         ids, count = paired(contexts, observations, 2 * costs.blank + 1)
         floors = costs.table.min(axis=2).sum(axis=1, dtype=np.int64)
@@ -39,7 +44,7 @@ class Line(NamedTuple):
             np.empty_like(ids), np.zeros(count, np.uint32), np.zeros(count, np.uint32), floors
         )
         places = np.append(0, np.cumsum(scan.stops - scan.starts))
-        crew.spans(
+        pool.spans(
             lambda s: _line_up(
                 scan.part(s), places[s.start], ids, contexts.ids, observations, line
             ),
@@ -48,12 +53,14 @@ class Line(NamedTuple):
         )
         return line
 
-    def slack(self, starts: Indices, sizes: Indices, costs: Costs, crew: Crew) -> NDArray[np.int64]:
+    def slack(
+        self, starts: Indices, sizes: Indices, costs: Costs, pool: ThreadPool
+    ) -> NDArray[np.int64]:
         """The slack of each stretch."""
         slack, ends = np.zeros(len(starts), np.int64), np.cumsum(sizes)
-        marks = np.linspace(0, ends[-1], min(crew.workers, ends[-1] // _JOB + 1) + 1)
+        marks = np.linspace(0, ends[-1], min(pool.workers, ends[-1] // _JOB + 1) + 1)
         parts = [slice(*pair) for pair in pairwise(np.searchsorted(ends, marks, "right"))]
-        crew.map(
+        pool.map(
             lambda s: _slack(self, starts[s], sizes[s], costs, Tally.empty(costs), slack[s]), parts
         )
         return slack

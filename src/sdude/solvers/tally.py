@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.jit import inline
 from sdude.model.costs import Costs
+from sdude.runtime.jit import inline
 
 Answers = NDArray[np.uint8]  # Meaningless where the observation is blank.
 

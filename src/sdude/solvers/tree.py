@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.grid import Mask, Regions
 from sdude.geometry.scans import Cubes, Indices, hilbert_scan
 from sdude.model.costs import Costs
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.pruning import Splits, prune_best, prune_greedily
 from sdude.solvers.slack import Line, paired
 
@@ -28,15 +28,15 @@ def find_leaves(
     contexts: Contexts,
     observations: NDArray[Any],
     costs: Costs,
-    crew: Crew,
+    pool: ThreadPool,
     *,
     shape: tuple[int, ...],
     leaves: int,
     greedy: bool = False,
 ) -> Regions:
     """The leaves, in scan order, of the best tree that has at most `leaves`."""
-    line = Line.of(contexts, observations, costs, hilbert_scan(shape), crew.part(0, 0.1))
-    tree = _Tree(shape, lambda starts, sizes: line.slack(starts, sizes, costs, crew.quiet()))
+    line = Line.of(contexts, observations, costs, hilbert_scan(shape), pool.part(0, 0.1))
+    tree = _Tree(shape, lambda starts, sizes: line.slack(starts, sizes, costs, pool.quiet()))
     for turn in itertools.count(1):
         order, splits, hopes = tree.splits()
         chosen, decisive = (prune_greedily if greedy else prune_best)(splits, leaves - 1)
@@ -44,7 +44,7 @@ def find_leaves(
         if not len(doubts):
             break
         tree.open(doubts.min() // 2)  # Going further than needed keeps the turns few.
-        crew.report(1 - 0.9 * 0.85**turn)
+        pool.report(1 - 0.9 * 0.85**turn)
     return tree.leaves(order[chosen])
 
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.marks import Indices, Ints, Marks, Mask, Plane
 from sdude.methods.specks.clearance import Clearance
-from sdude.methods.specks.marks import Indices, Ints, Marks, Mask, Plane
 
 CELL = 16  # The side of the cells in which counts are kept.
 STRIDE = 4  # The spacing of the places that are tried.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.jit import inline, kernel
-from sdude.methods.specks.marks import Ints, Mask, Plane
+from sdude.geometry.marks import Ints, Mask, Plane
+from sdude.runtime.jit import inline, kernel
 
 WIDEST = 24
 Sums = NDArray[np.uint16]

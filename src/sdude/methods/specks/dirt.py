@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.marks import Indices, Ints, Marks, Mask
 from sdude.methods.specks.census import CELL
-from sdude.methods.specks.marks import Indices, Ints, Marks, Mask
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdude.geometry.grid import Grid
+from sdude.geometry.marks import Mask, Plane
 from sdude.methods.specks.census import CELL, LONGEST
-from sdude.methods.specks.marks import Mask, Plane
 from sdude.methods.specks.suspects import Suspects, Window
 from sdude.methods.specks.views import Scene
-from sdude.network import Floats, Network
+from sdude.neural.network import Floats, Network
 
 _TILE = 512
 _PIECE = 2048

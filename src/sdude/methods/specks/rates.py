@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sdude.geometry.marks import Indices, Mask
 from sdude.methods.specks.census import CELL, Census, Counts
-from sdude.methods.specks.marks import Indices, Mask
 
 _WINDOWS = (41, 13, 5)  # In cells, from coarse to fine.
 _TRUST = 8  # A window needs about this many specks to outweigh the coarser one.

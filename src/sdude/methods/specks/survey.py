@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
+from sdude.geometry.marks import Indices, Marks
 from sdude.methods.specks.census import LARGEST, Census
 from sdude.methods.specks.dirt import Dirt, Shapes
-from sdude.methods.specks.marks import Indices, Marks
 from sdude.methods.specks.rates import dust, rate_map, sums
+from sdude.runtime.threads import ThreadPool
 
 LEAST_RATE = 3e-5  # Specks a pixel.
 
@@ -21,10 +21,10 @@ _FAIR = 80  # Specks enough to show the sizes of the dirt without those near the
 
 
 def survey(
-    page: Grid, crew: Crew, *, insist: bool = False, least_rate: float = LEAST_RATE
+    page: Grid, pool: ThreadPool, *, insist: bool = False, least_rate: float = LEAST_RATE
 ) -> tuple[Dirt, ...]:
     """The dirt of each colour that has some. To `insist` takes any lone marks for dirt."""
-    found = crew.quiet().map(lambda symbol: _Finding.of(page, symbol), range(2))
+    found = pool.quiet().map(lambda symbol: _Finding.of(page, symbol), range(2))
     findings = [finding for finding in found if finding is not None]
     dirty = [finding for finding in findings if finding.is_dirt(least_rate)]
     if insist and findings and not dirty:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.jit import kernel
+from sdude.geometry.marks import Indices, Mask, Plane
 from sdude.methods.specks.clearance import Sums, within
-from sdude.methods.specks.marks import Indices, Mask, Plane
 from sdude.methods.specks.views import LARGE, SMALL, Scene, View, grid, square
+from sdude.runtime.jit import kernel
 
 Window = tuple[slice, slice]
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
+from sdude.geometry.marks import Mask, Plane
 from sdude.methods.specks.census import CELL
 from sdude.methods.specks.dirt import Dirt
 from sdude.methods.specks.judges import Court, Judge, as_inputs, cut, inner, margin_for, tiles_of
-from sdude.methods.specks.marks import Mask, Plane
 from sdude.methods.specks.suspects import Edges, SmallMarks, Suspects, Window
 from sdude.methods.specks.views import Scene
-from sdude.network import Examples, Network
+from sdude.neural.network import Examples, Network
+from sdude.runtime.threads import ThreadPool
 
 
 class _Round(NamedTuple):
@@ -43,25 +43,25 @@ _EDGES_KEPT = 0.2  # Edge pixels are so many that only this share of the origina
 _GUILTY = (80, 180)  # Each visit takes off the ink whose guilt passes a level in this range.
 
 
-def train(page: Grid, dirt: Dirt, crew: Crew) -> Court:
+def train(page: Grid, dirt: Dirt, pool: ThreadPool) -> Court:
     court = Court(dirt.symbol, dirt.largest, margin_for(dirt.unit), ())
     guilt = np.zeros(page.shape, np.uint8)  # The chance of being dirt, in 255ths.
     lessons = _Lessons.of(page, dirt, guilt)
 
-    def taught(round_: _Round, crew: Crew) -> Court:
+    def taught(round_: _Round, pool: ThreadPool) -> Court:
         marks = replace(SmallMarks.sized(dirt.unit), sees_shape=round_ is _SECOND)
         kinds: list[Suspects] = [marks, Edges.sized(dirt.unit)]
-        return replace(court, judges=tuple(crew.map(lambda k: lessons.judge(k, round_), kinds)))
+        return replace(court, judges=tuple(pool.map(lambda k: lessons.judge(k, round_), kinds)))
 
-    rough = taught(_FIRST, crew.part(0, 0.3))
+    rough = taught(_FIRST, pool.part(0, 0.3))
 
     def accuse(tile: Window) -> None:
         guilt[tile] = 255 * rough.odds(page, tile).clip(max=1)
 
-    crew.part(0.3, 0.4).map(accuse, lessons.tiles)
+    pool.part(0.3, 0.4).map(accuse, lessons.tiles)
     if dirt.presumed is not None:
         guilt[dirt.presumed] = 255
-    return taught(_SECOND, crew.part(0.4, 1))
+    return taught(_SECOND, pool.part(0.4, 1))
 
 
 @dataclass(frozen=True)
@@ -102,13 +102,13 @@ class _Lessons:
             rows.append((suspects.describe(scene, found[taken]), is_added[taken], area[taken]))
         seen, labels, area = map(np.concatenate, zip(*rows, strict=True))
         # The larger marks are few, but they are the ones that may be full stops.
-        pool = np.repeat(np.arange(len(seen)), np.round(area**0.75).astype(int))
+        urn = np.repeat(np.arange(len(seen)), np.round(area**0.75).astype(int))
         network = Network.random((seen.shape[1], *_HIDDEN), rng)
         if not labels.any():
             return Judge(suspects, network, 0.0)
 
         def draw(count: int) -> Examples:
-            picks = pool[rng.integers(len(pool), size=count)]
+            picks = urn[rng.integers(len(urn), size=count)]
             return Examples.yes_or_no(as_inputs(seen[picks]), labels[picks], ~labels[picks])
 
         # A larger page is harder to memorise, so the places of its dots can be learned in full.

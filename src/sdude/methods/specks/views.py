@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdude.jit import float_kernel, kernel
+from sdude.geometry.marks import Indices, Ints, Marks, Mask, Plane
 from sdude.methods.specks.census import LONGEST
 from sdude.methods.specks.clearance import Sums, summed
-from sdude.methods.specks.marks import Indices, Ints, Marks, Mask, Plane
+from sdude.runtime.jit import float_kernel, kernel
 
 SMALL, LARGE = 0, 1
 Box = tuple[int, int, int, int, int]  # The kind of ink; first and last row; first and last column.

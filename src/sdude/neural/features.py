@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.templates import template
-from sdude.jit import float_kernel, kernel, prefetch
-from sdude.learning.scene import Indices, Scene, margin_of, turned
+from sdude.geometry.windows import Indices, Windows, margin_of, turned
 from sdude.model.channel import Matrix
-from sdude.network import Floats
+from sdude.neural.network import Floats
+from sdude.runtime.jit import float_kernel, kernel, prefetch
 
 Options = NDArray[np.int16]  # A row of classes for each position, likeliest first, then -1.
 
@@ -26,7 +26,7 @@ _MOST_OPTIONS = 6
 _NAMED_CLASSES = 16  # The commonest have an input of their own.
 
 
-class Lens(NamedTuple):
+class Features(NamedTuple):
     offsets: NDArray[np.intp]  # By view, neighbour and axis. View 0 is the data as it lies.
     weights: Floats  # By neighbour: far ones start with less say.
     evidence: Floats  # By class and symbol, from -1 to 1.
@@ -40,11 +40,11 @@ class Lens(NamedTuple):
     texture_scale: Floats
 
     @classmethod
-    def of(cls, scene: Scene, channel: Matrix, shares: Matrix) -> "Lens":
-        """For `channel`, whose clean classes fill about these `shares` of the scene."""
-        ndim, classes = len(scene.strides), len(channel)
+    def of(cls, windows: Windows, channel: Matrix, shares: Matrix) -> "Features":
+        """For `channel`, whose clean classes fill about these `shares` of the data."""
+        ndim, classes = len(windows.strides), len(channel)
         binary = classes == 2
-        size = "large" if len(scene.rows) * scene.width > _LARGE else "small"
+        size = "large" if len(windows.rows) * windows.width > _LARGE else "small"
         offsets = template(_PAIRS[size if binary else "classes"] // (3 if ndim == 1 else 1), ndim)
         assert np.abs(offsets).max() <= margin_of(ndim)
         distance = np.linalg.norm(offsets, axis=1)
@@ -67,8 +67,8 @@ class Lens(NamedTuple):
             _LEAST_VOTE if ndim > 1 else 0.0,
             min(classes - 1, _MOST_OPTIONS),
             0 if binary else min(_RIVAL_NEIGHBOURS, len(offsets)),
-            scene.texture.mean(axis=0, dtype=np.float64).astype(np.float32),
-            (0.4 / (scene.texture.std(axis=0, dtype=np.float64) + 1e-3)).astype(np.float32),
+            windows.texture.mean(axis=0, dtype=np.float64).astype(np.float32),
+            (0.4 / (windows.texture.std(axis=0, dtype=np.float64) + 1e-3)).astype(np.float32),
         )
 
     @property
@@ -78,32 +78,36 @@ class Lens(NamedTuple):
         around = len(self.weights) + self.rival_neighbours + len(self.texture_mean)
         return around + tags + len(self.offsets)
 
-    def options(self, scene: Scene, positions: Indices) -> Options:
+    def options(self, windows: Windows, positions: Indices) -> Options:
         """The classes worth a row of their own. The rest share the network's "none of these"."""
         if self.most_options == 1:
             return np.ones((len(positions), 1), np.int16)
         options = np.full((len(positions), self.most_options), -1, np.int16)
-        places, _ = scene.find(positions)
-        _elect(scene.symbols, self, self.offsets[0] @ scene.strides, places, options)
+        places, _ = windows.find(positions)
+        _elect(windows.symbols, self, self.offsets[0] @ windows.strides, places, options)
         return options
 
     def read(
-        self, scene: Scene, positions: Indices, options: Options, views: NDArray[np.uint8]
+        self, windows: Windows, positions: Indices, options: Options, views: NDArray[np.uint8]
     ) -> Floats:
         """A row for each option of each position, which is seen under its own view."""
         inputs = np.empty((np.count_nonzero(options >= 0), self.inputs), np.float32)
-        places, texture = scene.find(positions)
+        places, texture = windows.find(positions)
         texture = (texture - self.texture_mean) * self.texture_scale
-        offsets = self.offsets @ scene.strides
-        _read(scene.symbols, self, offsets, places, options, views, texture, inputs)
+        offsets = self.offsets @ windows.strides
+        _read(windows.symbols, self, offsets, places, options, views, texture, inputs)
         return inputs
 
 
 @kernel
 def _elect(
-    symbols: NDArray[Any], lens: Lens, offsets: Indices, places: Indices, out: Options
+    symbols: NDArray[Any], features: Features, offsets: Indices, places: Indices, out: Options
 ) -> None:
-    likeliest, worth, votes = lens.likeliest, lens.votes, np.zeros(len(lens.evidence), np.float32)
+    likeliest, worth, votes = (
+        features.likeliest,
+        features.votes,
+        np.zeros(len(features.evidence), np.float32),
+    )
     for i in range(len(places)):
         votes[:] = 0
         for j in range(len(worth)):
@@ -111,7 +115,7 @@ def _elect(
         votes[-1] = -1
         for option in range(out.shape[1]):
             best = votes.argmax()
-            if option > 0 and votes[best] < lens.least_vote:
+            if option > 0 and votes[best] < features.least_vote:
                 break
             out[i, option], votes[best] = best, -1
 
@@ -119,7 +123,7 @@ def _elect(
 @float_kernel
 def _read(
     symbols: NDArray[Any],
-    lens: Lens,
+    features: Features,
     offsets: Indices,
     places: Indices,
     options: Options,
@@ -127,8 +131,8 @@ def _read(
     texture: Floats,
     inputs: Floats,
 ) -> None:
-    weights, evidence, tags = lens.weights, lens.evidence, lens.tags
-    lines = offsets[0][lens.offsets[0, :, -1] == 0]  # A cell of each line of the window.
+    weights, evidence, tags = features.weights, features.evidence, features.tags
+    lines = offsets[0][features.offsets[0, :, -1] == 0]  # A cell of each line of the window.
     near, row = np.empty(len(weights), symbols.dtype), 0
     for i in range(len(places)):
         here, view, ahead = places[i], np.uintp(views[i]), places[min(i + 2, len(places) - 1)]
@@ -141,11 +145,11 @@ def _read(
             if own < 0:
                 break
             at = np.uintp(0)
-            for side in range(2 if lens.rival_neighbours else 1):
+            for side in range(2 if features.rival_neighbours else 1):
                 # The rival is the likeliest other option; -1, for none, reads as zeros.
                 kind = options[i, int(option == 0)] if side else own
                 kind = np.uintp(kind + len(tags) * (kind < 0))
-                count = np.uintp(lens.rival_neighbours if side else len(near))
+                count = np.uintp(features.rival_neighbours if side else len(near))
                 if evidence.shape[1] == 3:  # Two symbols need no look-up, so this vectorises.
                     zero, one = evidence[kind, 0], evidence[kind, 1]
                     for j in range(count):

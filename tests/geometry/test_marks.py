@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from sdude.geometry.marks import Marks
 from sdude.methods.specks.clearance import Clearance
-from sdude.methods.specks.marks import Marks
 from sdude.methods.specks.rates import sums
 from sdude.methods.specks.suspects import Edges
-from sdude.methods.specks.views import LARGE, SMALL, Scene, View
+from sdude.methods.specks.views import LARGE, SMALL, View, Windows
 
 
 def ink(share, shape=(40, 50)):
@@ -54,8 +54,8 @@ def test_a_view_is_a_square_of_pixels_and_the_ink_of_its_boxes():
     page = ink(0.3)
     labels, _ = ndimage.label(page, np.ones((3, 3)))
     large = page & (np.bincount(labels.ravel())[labels] > 6)
-    scene, view = Scene.of(page, 6), View.of(1, [(SMALL, -3, 2, 0, 4), (LARGE, 1, 5, -6, -1)])
-    [row] = view.at(scene, np.array([20]), np.array([30]))
+    windows, view = Windows.of(page, 6), View.of(1, [(SMALL, -3, 2, 0, 4), (LARGE, 1, 5, -6, -1)])
+    [row] = view.at(windows, np.array([20]), np.array([30]))
     assert (row[:9] == 255 * page[19:22, 29:32].ravel()).all()
     shares = (page & ~large)[17:23, 30:35].mean(), large[21:26, 24:30].mean()
     assert row[9:] == pytest.approx(255 * np.sqrt(shares), abs=0.51)
@@ -64,7 +64,7 @@ def test_a_view_is_a_square_of_pixels_and_the_ink_of_its_boxes():
 def test_edges_are_the_pixels_of_large_marks_near_paper():
     page = ~ink(0.1)
     expected = page & (ndimage.convolve(page.astype(int), np.ones((5, 5))) <= 22)
-    found = Edges.sized(2).find(Scene.of(page, 6), np.s_[5:35, 5:45])
+    found = Edges.sized(2).find(Windows.of(page, 6), np.s_[5:35, 5:45])
     assert found.tolist() == [(5 + r) * 50 + 5 + c for r, c in np.argwhere(expected[5:35, 5:45])]
 
 

@@ -11,16 +11,16 @@ Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
 
-def _start_pool() -> None:
+def _start_executor() -> None:
     """Threads start on demand and then stay: a new one is slow to find an idle core."""
-    global _pool
-    _pool = ThreadPoolExecutor(1024, "sdude")
+    global _executor
+    _executor = ThreadPoolExecutor(1024, "sdude")
 
 
-_pool: ThreadPoolExecutor
-_start_pool()
+_executor: ThreadPoolExecutor
+_start_executor()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_start_pool)
+    os.register_at_fork(after_in_child=_start_executor)
 
 
 def _next(waiting: deque[Job]) -> Job | None:
@@ -38,7 +38,7 @@ def available_cores() -> int:
 
 
 @dataclass(frozen=True)
-class Crew:
+class ThreadPool:
     """Runs jobs in threads, and reports them as the part `start`..`stop` of the whole work.
 
     Callers cut their work so that the answer does not depend on `workers`.
@@ -49,13 +49,13 @@ class Crew:
     start: float = 0.0
     stop: float = 1.0
 
-    def part(self, start: float, stop: float) -> "Crew":
-        """The crew for a stage that spans these fractions of this crew's work."""
+    def part(self, start: float, stop: float) -> "ThreadPool":
+        """The pool for a stage that spans these fractions of this pool's work."""
         return replace(self, start=self._overall(start), stop=self._overall(stop))
 
-    def quiet(self) -> "Crew":
+    def quiet(self) -> "ThreadPool":
         """The same threads, reporting nothing."""
-        return Crew(self.workers)
+        return ThreadPool(self.workers)
 
     def report(self, done: float) -> None:
         if self.progress is not None:
@@ -66,16 +66,18 @@ class Crew:
         waiting = deque(enumerate(jobs))
         total, answers = len(waiting), dict[int, Answer]()
 
-        def drain(crew: Crew) -> None:
+        def drain(pool: ThreadPool) -> None:
             try:
                 while (task := _next(waiting)) is not None:
                     answers[task[0]] = work(task[1])
-                    crew.report(len(answers) / total)
+                    pool.report(len(answers) / total)
             finally:
                 waiting.clear()
 
         # The caller works too, so maps may nest without waiting for a free thread.
-        others = [_pool.submit(drain, self.quiet()) for _ in range(min(self.workers, total) - 1)]
+        others = [
+            _executor.submit(drain, self.quiet()) for _ in range(min(self.workers, total) - 1)
+        ]
         try:
             drain(self)
         finally:

@@ -1,6 +1,6 @@
 """The one compilation policy.
 
-Kernels are serial and release the GIL; `sdude.crew` runs them in threads. Numba's own parallel
+Kernels are serial and release the GIL; a `ThreadPool` runs them side by side. Numba's own parallel
 back ends abort under concurrent callers and after a fork. A kernel checks no bounds, so its
 caller must.
 """

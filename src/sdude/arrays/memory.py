@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdude.crew import Crew
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import MAX_CELLS
-from sdude.model.alphabet import Alphabet, Array, Census, as_labels, as_nodata
+from sdude.model.alphabet import Alphabet, Array, Histogram, as_labels, as_nodata
+from sdude.runtime.threads import ThreadPool
+
+
+def is_dask(array: object) -> bool:
+    """Whether `array` is a Dask array, found without importing Dask."""
+    return type(array).__module__.startswith("dask.array")
 
 
 @dataclass(frozen=True)
@@ -32,33 +37,35 @@ class Data:
         values, masked = as_labels(source, name)
         return cls(values, masked, as_nodata(nodata, values.dtype), source)
 
-    def census(self, crew: Crew) -> Census:
+    def histogram(self, pool: ThreadPool) -> Histogram:
         shown = self.values if self.masked is None else self.values[~self.masked]
-        return Census.of(shown, self.nodata, crew)
+        return Histogram.of(shown, self.nodata, pool)
 
-    def encode(self, alphabet: Alphabet, census: Census, crew: Crew, whole: int = 0) -> Grid:
-        """A grid without the axes of length 1. `alphabet` holds every value of the `census`.
+    def encode(
+        self, alphabet: Alphabet, histogram: Histogram, pool: ThreadPool, whole: int = 0
+    ) -> Grid:
+        """A grid without the axes of length 1. `alphabet` holds every value of the `histogram`.
 
-        For a part of an array, `census` is the array's and `whole` its number of cells.
+        For a part of an array, `histogram` is the array's and `whole` its number of cells.
         """
-        has_gaps = bool(census.counts.sum() < (whole or self.values.size))
+        has_gaps = bool(histogram.counts.sum() < (whole or self.values.size))
         shape = [length for length in self.values.shape if length != 1] or [1]
-        symbols = alphabet.encode(self.values.reshape(shape), has_gaps, crew)
+        symbols = alphabet.encode(self.values.reshape(shape), has_gaps, pool)
         if self.masked is not None:
             symbols[self.masked.reshape(shape)] = len(alphabet)
         counted = symbols != len(alphabet) if has_gaps else None
-        return Grid(symbols, len(alphabet), int(alphabet.find(census.commonest)), counted)
+        return Grid(symbols, len(alphabet), int(alphabet.find(histogram.commonest)), counted)
 
-    def decode(self, symbols: Array, grid: Grid, alphabet: Alphabet, crew: Crew) -> Array:
+    def decode(self, symbols: Array, grid: Grid, alphabet: Alphabet, pool: ThreadPool) -> Array:
         """A new array of values, with the cells that `grid` does not count as they were."""
-        values = alphabet.decode(symbols, crew).reshape(self.values.shape)
+        values = alphabet.decode(symbols, pool).reshape(self.values.shape)
         if np.may_share_memory(values, self.values):
             values = values.copy()
         if grid.counted is not None:
             np.copyto(values, self.values, where=~grid.counted.reshape(values.shape))
         return values
 
-    def dressed(self, values: Array) -> Array:
+    def remasked(self, values: Array) -> Array:
         """`values`, masked as the source was."""
         if not hasattr(self.source, "mask") or not np.ma.isMaskedArray(self.source):
             return values

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import Indices
-from sdude.jit import inline, kernel
+from sdude.runtime.jit import inline, kernel
 
 Plane = NDArray[np.uint8]
 Ints = NDArray[np.int32]

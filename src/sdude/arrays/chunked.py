@@ -1,7 +1,7 @@
 """A user's Dask array, with the part of `Data`'s interface that the API needs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +10,16 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdude.chunked.blocks import Box, aligned, each_block, map_blocks, take
-from sdude.chunked.counts import Counts, TabledPlan
-from sdude.codec import Data
-from sdude.crew import Crew
+from sdude.arrays.blocks import aligned, each_block, map_blocks, take
+from sdude.arrays.counts import Counts, TabledPlan
+from sdude.arrays.memory import Data
 from sdude.errors import InvalidValue
-from sdude.geometry.grid import Grid, overview_indices
+from sdude.geometry.grid import Box, Grid, overview_indices
+from sdude.geometry.known import Known
 from sdude.methods.counted import CountedPlan
 from sdude.methods.plan import Plan
-from sdude.model.alphabet import Alphabet, Array, Census
+from sdude.model.alphabet import Alphabet, Array, Histogram
+from sdude.runtime.threads import ThreadPool
 
 _MOST_IN_MEMORY = 1 << 28  # Cells of the sample, of which few may hold data.
 _FAN_IN = 8
@@ -35,35 +36,50 @@ class Chunked:
             raise InvalidValue(f"{name} has chunks of unknown size; call compute_chunk_sizes()")
         return cls(source, Data.of(np.empty(0, source.dtype), name, nodata).nodata)
 
-    def census(self, crew: Crew | None = None) -> Census:
-        return Census.merged([Census.of(self.nodata[:0], self.nodata, Crew()), *self._censuses])
+    def histogram(self, pool: ThreadPool | None = None) -> Histogram:
+        return Histogram.merged(
+            [Histogram.of(self.nodata[:0], self.nodata, ThreadPool()), *self._histograms]
+        )
 
-    def encode(self, alphabet: Alphabet, census: Census, crew: Crew) -> Grid:
+    def encode(self, alphabet: Alphabet, histogram: Histogram, pool: ThreadPool) -> Grid:
         """The same sample that an array in memory would take of itself."""
-        blocks, count = self._blocks, int(census.counts.sum())
+        blocks, count = self._blocks, int(histogram.counts.sum())
         picks = overview_indices(blocks.shape, count)
         if math.prod(map(len, picks)) <= _MOST_IN_MEMORY:
-            grid = self._coder(alphabet, census).grid(take(blocks, picks))
+            grid = self._coder(alphabet, histogram).grid(take(blocks, picks))
             if 16 * grid.count > min(count, 1 << 20):
                 return grid
-        fullest = np.argmax([each.counts.sum() for each in self._censuses])
+        fullest = np.argmax([each.counts.sum() for each in self._histograms])
         block = blocks.blocks[np.unravel_index(fullest, blocks.numblocks)]
-        return self._coder(alphabet, census).grid(block.compute())
+        return self._coder(alphabet, histogram).grid(block.compute())
 
-    def dressed(self, values: Any) -> Any:
+    def read(self, alphabet: Alphabet, histogram: Histogram, box: Box) -> Grid:
+        """A box of the array, computed now."""
+        return self._coder(alphabet, histogram).grid(self._blocks[box].compute())
+
+    def remasked(self, values: Any) -> Any:
         return values
 
     def denoised(
-        self, plans: tuple[Plan, ...], alphabet: Alphabet, census: Census, protect: Any
+        self,
+        plans: tuple[Plan, ...],
+        alphabet: Alphabet,
+        histogram: Histogram,
+        known: Known | None,
+        protect: Any,
     ) -> Any:
         """The lazy result of `plans`, in the chunks of the input."""
-        blocks, coder = self._blocks, self._coder(alphabet, census)
+        blocks, coder = self._blocks, self._coder(alphabet, histogram)
         for plan in plans:
             depth = plan.reach(blocks.ndim)
             step: Plan | TabledPlan = plan
             if isinstance(plan, CountedPlan) and plan.is_fixed:
                 step = TabledPlan.of(plan, _added(each_block(_count, blocks, depth, (coder, plan))))
             blocks = map_blocks(_apply, blocks, depth, (coder, step))
+        if known is not None:
+            blocks = map_blocks(
+                _set_known, blocks, 0, (known.positions, alphabet.values[known.symbols])
+            )
         unit_axes = [axis for axis, length in enumerate(self.values.shape) if length == 1]
         blocks = da.expand_dims(blocks, unit_axes) if self.values.size > 1 else self.values
         out = blocks.rechunk(self.values.chunks)
@@ -77,12 +93,12 @@ class Chunked:
         return aligned(self.values.squeeze() if self.values.size > 1 else self.values.reshape(-1))
 
     @cached_property
-    def _censuses(self) -> tuple[Census, ...]:
-        tasks = each_block(_census, self._blocks, 0, self.nodata) if self.values.size else []
+    def _histograms(self) -> tuple[Histogram, ...]:
+        tasks = each_block(_histogram, self._blocks, 0, self.nodata) if self.values.size else []
         return dask.compute(*tasks)
 
-    def _coder(self, alphabet: Alphabet, census: Census) -> "_Coder":
-        return _Coder(alphabet, census, self.nodata, self.values.size)
+    def _coder(self, alphabet: Alphabet, histogram: Histogram) -> "_Coder":
+        return _Coder(alphabet, histogram, self.nodata, self.values.size)
 
 
 @dataclass(frozen=True)
@@ -90,17 +106,17 @@ class _Coder:
     """Gives every block the symbols of the whole array."""
 
     alphabet: Alphabet
-    census: Census
+    histogram: Histogram
     nodata: Array
     cells: int
 
     def grid(self, values: Array) -> Grid:
         data = Data.of(values, "noisy", self.nodata)
-        return data.encode(self.alphabet, self.census, Crew(), whole=self.cells)
+        return data.encode(self.alphabet, self.histogram, ThreadPool(), whole=self.cells)
 
 
-def _census(nodata: Array, values: Array, box: Box) -> Census:
-    return Data.of(values, "noisy", nodata).census(Crew())
+def _histogram(nodata: Array, values: Array, box: Box) -> Histogram:
+    return Data.of(values, "noisy", nodata).histogram(ThreadPool())
 
 
 def _count(shared: tuple[_Coder, CountedPlan], values: Array, box: Box) -> Counts:
@@ -115,10 +131,25 @@ def _added(counts: list[Any]) -> Counts:
     return counts[0].compute()
 
 
-def _apply(shared: tuple[_Coder, Plan | TabledPlan], values: Array, box: Box) -> Array:
+def _apply(
+    shared: tuple[_Coder, Plan | TabledPlan], values: Array, box: Box, origin: tuple[int, ...]
+) -> Array:
     coder, plan = shared
-    grid, data = coder.grid(values).block(box), Data.of(values[box], "noisy", coder.nodata)
-    return data.dressed(data.decode(plan.apply(grid, Crew()).symbols, grid, coder.alphabet, Crew()))
+    grid = replace(coder.grid(values).block(box), origin=origin)
+    data = Data.of(values[box], "noisy", coder.nodata)
+    return data.remasked(
+        data.decode(plan.apply(grid, ThreadPool()).symbols, grid, coder.alphabet, ThreadPool())
+    )
+
+
+def _set_known(
+    known: tuple[Array, Array], values: Array, box: Box, origin: tuple[int, ...]
+) -> Array:
+    positions, classes = known[0] - origin, known[1]
+    inside = ((positions >= 0) & (positions < values.shape)).all(axis=1)
+    out = values.copy()
+    out[tuple(positions[inside].T)] = classes[inside]
+    return out
 
 
 def _restore(denoised: Array, noisy: Array, protect: Array) -> Array:

@@ -2,12 +2,12 @@ import naive
 import numpy as np
 import pytest
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
-from sdude.learning import predictor, teacher
-from sdude.learning.lens import Lens
-from sdude.learning.scene import Scene
+from sdude.geometry.windows import Windows
 from sdude.model.channel import symmetric
+from sdude.neural import predictor, trainer
+from sdude.neural.features import Features
+from sdude.runtime.threads import ThreadPool
 
 SHAPES = [(300,), (21, 26), (6, 9, 10)]
 
@@ -15,48 +15,48 @@ SHAPES = [(300,), (21, 26), (6, 9, 10)]
 def seen(shape, size, symbols=None):
     if symbols is None:
         symbols = np.random.default_rng(0).integers(size, size=shape, dtype="u1")
-    scene = Scene.of(Grid(symbols, size, 0))
-    return symbols, scene, Lens.of(scene, symmetric(0.1, size), np.full(size, 1 / size))
+    windows = Windows.of(Grid(symbols, size, 0))
+    return symbols, windows, Features.of(windows, symmetric(0.1, size), np.full(size, 1 / size))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_matches_count_equal_neighbours(shape):
-    symbols, scene, _ = seen(shape, 3)
+    symbols, windows, _ = seen(shape, 3)
     offsets, around = np.array(naive.neighbours(3, len(shape))), naive.contexts(symbols, 3, 3)
     expected = [sum(a == b for a, b in zip(each[:3], each[3:], strict=True)) for each in around]
-    assert scene.matches(offsets[:3], offsets[3:], Crew()).tolist() == expected
+    assert windows.matches(offsets[:3], offsets[3:], ThreadPool()).tolist() == expected
 
 
 def test_texture_is_the_share_of_differing_pairs_in_the_tiles_around():
-    symbols, scene, _ = seen((80, 80), 2)
+    symbols, windows, _ = seen((80, 80), 2)
     pairs = [symbols[::2] != symbols[1::2], (symbols[:, ::2] != symbols[:, 1::2]).T]
 
     def differing(first, last):
         return sum(each[4 * first : 4 * last, 8 * first : 8 * last].sum() for each in pairs)
 
     boxes = np.diff([differing(4 - r, 5 + r) for r in (0, 1, 2, 4)])
-    assert scene.find(np.array([35 * 80 + 33]))[1][0] == pytest.approx(boxes / 64 / [8, 16, 56])
+    assert windows.find(np.array([35 * 80 + 33]))[1][0] == pytest.approx(boxes / 64 / [8, 16, 56])
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("size", [2, 5])
 def test_a_row_starts_with_the_evidence_for_its_option(shape, size):
-    symbols, scene, lens = seen(shape, size)
+    symbols, windows, features = seen(shape, size)
     positions = np.arange(0, symbols.size, 7)
-    options = lens.options(scene, positions)
-    rows = iter(lens.read(scene, positions, options, np.zeros(len(positions), "u1")))
+    options = features.options(windows, positions)
+    rows = iter(features.read(windows, positions, options, np.zeros(len(positions), "u1")))
     padded = np.pad(symbols, 40, constant_values=size)
     for position, offered in zip(positions, options, strict=True):
-        near = padded[tuple((np.unravel_index(position, shape) + lens.offsets[0] + 40).T)]
+        near = padded[tuple((np.unravel_index(position, shape) + features.offsets[0] + 40).T)]
         for option in offered[offered >= 0]:
             signs = np.where(near == size, 0, np.where(near == option, 1, -1))
-            assert next(rows)[: len(near)] == pytest.approx(signs * lens.weights)
+            assert next(rows)[: len(near)] == pytest.approx(signs * features.weights)
 
 
 def test_options_are_the_classes_with_most_votes_nearby():
-    symbols, scene, lens = seen((21, 26), 9)
+    symbols, windows, features = seen((21, 26), 9)
     worth = [1 / (a * a + b * b) for a, b in naive.neighbours(12, 2)]
-    options = lens.options(scene, np.arange(symbols.size))
+    options = features.options(windows, np.arange(symbols.size))
     for offered, near in zip(options, naive.contexts(symbols, 12, 9), strict=True):
         votes = np.bincount(near, worth, 10)[:9]
         expected = [vote for vote in sorted(votes)[::-1][:6] if vote > 0.29]
@@ -66,13 +66,13 @@ def test_options_are_the_classes_with_most_votes_nearby():
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("size", [2, 5])
 def test_no_cell_sees_itself(shape, size):
-    symbols, scene, lens = seen(shape, size)
+    symbols, windows, features = seen(shape, size)
     for position in np.arange(0, symbols.size, 37)[:, None]:
         changed = symbols.copy()
         changed.flat[position] = (changed.flat[position] + 1) % size
         before, after = (
-            lens.read(each, position, lens.options(each, position), np.ones(1, "u1"))
-            for each in (scene, seen(shape, size, changed)[1])
+            features.read(each, position, features.options(each, position), np.ones(1, "u1"))
+            for each in (windows, seen(shape, size, changed)[1])
         )
         assert np.array_equal(before, after)
 
@@ -87,6 +87,6 @@ def test_what_is_not_offered_shares_the_rest():
     assert chances == pytest.approx(
         np.array([(first + np.array([2, 0, 3, 0])) / 6, (second + np.array([0, 4, 0, 0])) / 5])
     )
-    starts, likelihood, otherwise = teacher._likelihoods(options, rest, channel, np.array([3, 0]))
+    starts, likelihood, otherwise = trainer._likelihoods(options, rest, channel, np.array([3, 0]))
     assert starts.tolist() == [0, 2, 3] and (likelihood[:3] == channel[[2, 0, 1], [3, 3, 0]]).all()
     assert otherwise == pytest.approx([first @ channel[:, 3], second @ channel[:, 0]])

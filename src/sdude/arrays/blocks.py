@@ -10,7 +10,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
+from sdude.geometry.grid import Box
+
 Chunks = tuple[tuple[int, ...], ...]
 
 BLOCK_CELLS = 1 << 22
@@ -43,7 +44,10 @@ def each_block(work: Callable[..., Any], array: da.Array, depth: int, shared: An
 
 
 def map_blocks(work: Callable[..., Any], array: da.Array, depth: int, shared: Any) -> da.Array:
-    """The lazy array that `work`, called as by `each_block`, makes of the blocks."""
+    """The lazy array that `work` makes of the blocks.
+
+    It is called as by `each_block`, and also given where the block starts in the whole array.
+    """
     halo = _Halo.of(array, depth)
     return da.map_blocks(
         _on_block,
@@ -104,4 +108,5 @@ def _once(value: Any) -> Any:
 
 def _on_block(values: NDArray[Any], task: Any, block_id: tuple[int, ...]) -> NDArray[Any]:
     work, halo, shared = task
-    return work(shared, values, halo.box(block_id))
+    origin = tuple(sum(lengths[:i]) for lengths, i in zip(halo.chunks, block_id, strict=True))
+    return work(shared, values, halo.box(block_id), origin)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.jit import float_kernel, inline
-from sdude.products import LANES, PLAIN, TURNED, Floats, multiply
+from sdude.neural.products import LANES, PLAIN, TURNED, Floats, multiply
+from sdude.runtime.jit import float_kernel, inline
 
 BATCH = 256
 _BATCHES_A_DRAW = 8

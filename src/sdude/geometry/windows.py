@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import Offsets, row_starts, strides_of
-from sdude.jit import kernel
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 MAX_AXES = 3
 
@@ -21,11 +21,11 @@ _PIECE = 4096
 
 
 def margin_of(ndim: int) -> int:
-    """How far a scene reads beyond its grid. A block must start at a multiple of a tile."""
+    """How far windows reach beyond their grid. A block must start at a multiple of a tile."""
     return _TILE[ndim] * (_RINGS[ndim][-1] // 2)
 
 
-class Scene(NamedTuple):
+class Windows(NamedTuple):
     """Position p, in flat C order, is `symbols[rows[p // width] + p % width]`."""
 
     symbols: NDArray[Any]  # Flat, with a margin of no data.
@@ -37,7 +37,7 @@ class Scene(NamedTuple):
     tile: int
 
     @classmethod
-    def of(cls, grid: Grid) -> "Scene":
+    def of(cls, grid: Grid) -> "Windows":
         ndim, tile = len(grid.shape), _TILE[len(grid.shape)]
         margin = np.full(ndim, margin_of(ndim))
         padded = grid.with_void_outside().padded(margin)
@@ -56,11 +56,11 @@ class Scene(NamedTuple):
         """Where these positions lie in `symbols`, and the texture around each."""
         return _find(self, positions)
 
-    def matches(self, first: Offsets, second: Offsets, crew: Crew) -> NDArray[np.uint8]:
+    def matches(self, first: Offsets, second: Offsets, pool: ThreadPool) -> NDArray[np.uint8]:
         """At each position, for how many i the cells at `first[i]` and `second[i]` are equal."""
         pairs = np.column_stack([first @ self.strides, second @ self.strides])
         out = np.zeros(len(self.rows) * self.width, np.uint8)
-        crew.spans(lambda span: _match(self, pairs, span.start, span.stop, out), len(out), _STEP)
+        pool.spans(lambda span: _match(self, pairs, span.start, span.stop, out), len(out), _STEP)
         return out
 
 
@@ -106,29 +106,29 @@ def _box_sums(counts: NDArray[np.int32], side: int, margin: int) -> NDArray[np.i
 
 
 @kernel
-def _find(scene: Scene, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
-    rows, tile_rows, texture = scene.rows, scene.tile_rows, scene.texture
+def _find(windows: Windows, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
+    rows, tile_rows, texture = windows.rows, windows.tile_rows, windows.texture
     places, found = (
         np.empty_like(positions),
         np.empty((len(positions), texture.shape[1]), np.float32),
     )
     for i in range(len(positions)):
-        row, column = positions[i] // scene.width, positions[i] % scene.width
-        places[i], tile = rows[row] + column, tile_rows[row] + column // scene.tile
+        row, column = positions[i] // windows.width, positions[i] % windows.width
+        places[i], tile = rows[row] + column, tile_rows[row] + column // windows.tile
         for ring in range(texture.shape[1]):
             found[i, ring] = texture[tile, ring]
     return places, found
 
 
 @kernel
-def _match(scene: Scene, pairs: Indices, start: int, stop: int, out: NDArray[np.uint8]) -> None:
+def _match(windows: Windows, pairs: Indices, start: int, stop: int, out: NDArray[np.uint8]) -> None:
     while start < stop:
-        row, column = start // scene.width, start % scene.width
-        length = min(scene.width - column, stop - start, _PIECE)
-        counts, here = out[start : start + length], scene.rows[row] + column
+        row, column = start // windows.width, start % windows.width
+        length = min(windows.width - column, stop - start, _PIECE)
+        counts, here = out[start : start + length], windows.rows[row] + column
         for pair in range(len(pairs)):
-            first = scene.symbols[here + pairs[pair, 0] :]
-            second = scene.symbols[here + pairs[pair, 1] :]
+            first = windows.symbols[here + pairs[pair, 0] :]
+            second = windows.symbols[here + pairs[pair, 1] :]
             for i in range(length):
                 counts[i] += first[i] == second[i]
         start += length

@@ -5,7 +5,7 @@ import pytest
 
 import sdude
 from sdude import Dude, Quadtree, SDude, samples
-from sdude.chunked import blocks
+from sdude.arrays import blocks
 from sdude.geometry import grid
 from sdude.methods import learned
 from sdude.samples import dirty
@@ -98,7 +98,7 @@ def test_explain_counts_the_changes():
 
 
 def test_data_that_the_sample_misses_is_still_found(monkeypatch):
-    monkeypatch.setattr("sdude.chunked.array._MOST_IN_MEMORY", 1000)
+    monkeypatch.setattr("sdude.arrays.chunked._MOST_IN_MEMORY", 1000)
     noisy = np.pad(NOISY[:100, :100], [(400, 0), (0, 400)], constant_values=9)
     lazy, expected = both(noisy, 0.1, method=Dude(2), nodata=9)
     assert (lazy == expected).all() and (lazy != noisy).any()

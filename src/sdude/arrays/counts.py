@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.contexts import contexts_of
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.templates import reach_of, template
 from sdude.methods.counted import CountedPlan, counted_by
 from sdude.methods.plan import Outcome
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import answer_table
 
 _TABLE_CELLS = 1 << 22
@@ -60,7 +60,7 @@ class TabledPlan:
             answers[some] = answer_table(table, plan.costs)[cells]
         return cls(plan, counts.patterns, answers)
 
-    def apply(self, grid: Grid, crew: Crew) -> Outcome:
+    def apply(self, grid: Grid, pool: ThreadPool) -> Outcome:
         patterns, ids, counted = _patterns(self.plan, grid)
         # Only patterns that are not counted can be missing, and their answers are not used.
         answers = np.append(self.answers, np.uint8(0))[np.searchsorted(self.patterns, patterns)]
@@ -71,7 +71,7 @@ def _patterns(plan: CountedPlan, grid: Grid) -> tuple[NDArray[np.void], NDArray[
     """A table of patterns, each cell's place in it, and which cells count."""
     offsets = template(plan.method.k or 0, len(grid.shape))
     offsets = np.vstack([offsets, np.zeros(len(grid.shape), np.intp)])
-    ids, count = contexts_of(grid, offsets, Crew())
+    ids, count = contexts_of(grid, offsets, ThreadPool())
     examples = np.zeros(count, np.uint32)
     examples[ids] = np.arange(len(ids), dtype=np.uint32)
     reach = reach_of(offsets)

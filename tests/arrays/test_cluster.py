@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import sdude
 from sdude import samples
-from sdude.chunked import blocks
+from sdude.arrays import blocks
 from sdude.cli import main
 
 NOISY = sdude.add_noise(samples.page((600, 600)), 0.1, seed=0)

@@ -7,15 +7,15 @@ network's distribution passed through the channel.
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.crew import Crew
 from sdude.geometry.grid import Grid
 from sdude.geometry.templates import template
-from sdude.jit import kernel
-from sdude.learning.lens import Lens, Options
-from sdude.learning.predictor import Predictor
-from sdude.learning.scene import Indices, Scene
+from sdude.geometry.windows import Indices, Windows
 from sdude.model.channel import Matrix
-from sdude.network import BATCH, Examples, Floats, Network
+from sdude.neural.features import Features, Options
+from sdude.neural.network import BATCH, Examples, Floats, Network
+from sdude.neural.predictor import Predictor
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
 
 _HIDDEN = (64, 32)
 _EASY, _HARD = np.uint8(26), np.uint8(255)  # In 256ths, the chance that a round draws a position.
@@ -25,36 +25,36 @@ _MANY = 1 << 20
 _WARM_UP = 0.05
 
 
-class Teacher:
+class Trainer:
     """Draws examples from a grid, mostly where the context leaves the clean symbol in doubt.
 
     Which positions are drawn never depends on their own symbols, so no bias comes of it.
     """
 
-    def __init__(self, grid: Grid, channel: Matrix, crew: Crew) -> None:
+    def __init__(self, grid: Grid, channel: Matrix, pool: ThreadPool) -> None:
         assert grid.count
-        self.scene, self._channel = Scene.of(grid), channel
+        self.windows, self._channel = Windows.of(grid), channel
         self._noisy = grid.symbols.reshape(-1)
         seen = np.bincount(self._noisy[:: len(self._noisy) >> 17 | 1], minlength=grid.size + 1)
         shares = (seen[:-1] @ np.linalg.pinv(channel)).clip(min=1)
         shares /= shares.sum()
-        self._lens = Lens.of(self.scene, channel, shares)
+        self._features = Features.of(self.windows, channel, shares)
         # A position is hard if more of its neighbours differ than noise alone would have it.
         near = template(12, len(grid.shape))
         by_noise = 1 - shares @ (channel**2).sum(axis=1)
         usual = len(near) * by_noise + 1.3 * np.sqrt(2 * len(near) * by_noise * (1 - by_noise))
-        alike = self.scene.matches(near, np.roll(near, 2, axis=0), crew.quiet())
+        alike = self.windows.matches(near, np.roll(near, 2, axis=0), pool.quiet())
         self._appeal = (alike < len(near) - int(usual)) * (_HARD - _EASY) + _EASY
         if grid.counted is not None:
             self._appeal *= grid.counted.reshape(-1)
         self.epoch = int(self._appeal.sum(dtype=np.int64) // 256) + 1  # About one round's draw.
         self._rest = self._unoffered()
 
-    def predictor(self, steps: int, members: int, crew: Crew) -> Predictor:
+    def predictor(self, steps: int, members: int, pool: ThreadPool) -> Predictor:
         """Networks that are trained side by side, each for `steps` batches."""
-        crews = [crew, *[crew.quiet()] * (members - 1)]
-        networks = crew.quiet().map(lambda i: self._train(steps, i, crews[i]), range(members))
-        return Predictor(self._lens, self._rest, tuple(networks))
+        pools = [pool, *[pool.quiet()] * (members - 1)]
+        networks = pool.quiet().map(lambda i: self._train(steps, i, pools[i]), range(members))
+        return Predictor(self._features, self._rest, tuple(networks))
 
     def positions(self, count: int, rng: np.random.Generator) -> Indices:
         """`count` positions in random order, in rounds that repeat none."""
@@ -73,23 +73,25 @@ class Teacher:
         if classes == 2:
             return np.ones((2, 2), np.float32)
         positions = self.positions(min(self.epoch, 1 << 18), np.random.default_rng(0))
-        options = self._lens.options(self.scene, positions)
-        pointed = self._lens.likeliest[self._noisy[positions]]
+        options = self._features.options(self.windows, positions)
+        pointed = self._features.likeliest[self._noisy[positions]]
         outside = (options != pointed[:, None]).all(axis=1) & (pointed >= 0)
         seen, offered = np.zeros((2, classes, classes))
         np.add.at(seen, (options[outside, 0], pointed[outside]), 1)
         for column in options.T:
             np.add.at(offered, (options[column >= 0, 0], column[column >= 0]), 1)
         chances = offered.diagonal()[:, None] - offered
-        noise = chances * (self._channel @ (self._lens.likeliest[:-1, None] == np.arange(classes)))
+        noise = chances * (
+            self._channel @ (self._features.likeliest[:-1, None] == np.arange(classes))
+        )
         overall = ((seen - noise).sum(axis=0).clip(min=0) + 1) / (chances.sum(axis=0) + classes)
         # A pair of classes has its own figure as far as the counts bear it out.
         doubt = (noise + 1) / (overall * chances + 1e-9) + 1
         own = ((seen - noise).clip(min=0) + doubt) / (overall * chances + doubt)
         return (overall * own).astype(np.float32)
 
-    def _train(self, steps: int, seed: int, crew: Crew) -> Network:
-        rng, lens, binary = np.random.default_rng(seed), self._lens, len(self._channel) == 2
+    def _train(self, steps: int, seed: int, pool: ThreadPool) -> Network:
+        rng, features, binary = np.random.default_rng(seed), self._features, len(self._channel) == 2
         positions, done = self.positions(steps * BATCH, rng), 0
         plain = max(_PLAIN_EPOCHS * self.epoch / len(positions), _PLAIN_SHARE)
         relative = (self._channel / (self._channel.max(axis=0) + 1e-12)).astype(np.float32)
@@ -98,18 +100,18 @@ class Teacher:
             nonlocal done
             some, share = positions[done : done + count], done / len(positions)
             done += count
-            crew.report(share)
-            options, views = lens.options(self.scene, some), np.zeros(count, np.uint8)
+            pool.report(share)
+            options, views = features.options(self.windows, some), np.zeros(count, np.uint8)
             if share < 1 - plain:  # Turned and negative copies stretch small data.
-                views = rng.integers(len(lens.offsets), size=count, dtype=np.uint8)
+                views = rng.integers(len(features.offsets), size=count, dtype=np.uint8)
                 if binary:
                     options = rng.integers(2, size=(count, 1), dtype=np.int16)
             # Through a noisy channel a confident mistake has no slope, so begin with a sharper one.
             channel = relative ** (3 - 2 * share / _WARM_UP) if share < _WARM_UP else relative
-            inputs = lens.read(self.scene, some, options, views)
+            inputs = features.read(self.windows, some, options, views)
             return Examples(inputs, *_likelihoods(options, self._rest, channel, self._noisy[some]))
 
-        network = Network.random((lens.inputs, *_HIDDEN), rng)
+        network = Network.random((features.inputs, *_HIDDEN), rng)
         return network.trained(draw, steps, rate=0.01, decay=0.05 if binary else 0.03)
 
 

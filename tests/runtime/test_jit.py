@@ -23,7 +23,7 @@ def test_kernels_run_with_nowhere_to_cache_them():
 
 
 def test_a_cached_kernel_notices_an_edit_to_its_callee(tmp_path):
-    head = "from sdude.jit import kernel\n"
+    head = "from sdude.runtime.jit import kernel\n"
     (tmp_path / "outer.py").write_text(f"{head}from inner import f\n@kernel\ndef g(): return f()")
     for answer in (1, 2):
         (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef f(): return {answer}")

@@ -4,27 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdude.jit import kernel
-from sdude.learning.lens import Lens, Options
-from sdude.learning.scene import Indices, Scene
-from sdude.network import Floats, Network
+from sdude.geometry.windows import Indices, Windows
+from sdude.neural.features import Features, Options
+from sdude.neural.network import Floats, Network
+from sdude.runtime.jit import kernel
 
 _PIECE = 1024
 
 
 @dataclass(frozen=True)
 class Predictor:
-    lens: Lens
+    features: Features
     rest: Floats  # By first option: how "none of these" divides among the classes.
     networks: tuple[Network, ...]
 
-    def predict(self, scene: Scene, positions: Indices) -> Floats:
+    def predict(self, windows: Windows, positions: Indices) -> Floats:
         """For each position, the chance of each clean class."""
         chances = np.empty((len(positions), len(self.rest)), np.float32)
         for start in range(0, len(positions), _PIECE):
             some = positions[start : start + _PIECE]
-            options = self.lens.options(scene, some)
-            inputs = self.lens.read(scene, some, options, np.zeros(len(some), np.uint8))
+            options = self.features.options(windows, some)
+            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8))
             scores = np.mean([network.score(inputs) for network in self.networks], axis=0)
             _spread(options, self.rest, scores, chances[start:])
         return chances

@@ -2,34 +2,34 @@ import threading
 
 import pytest
 
-from sdude.crew import Crew
+from sdude.runtime.threads import ThreadPool
 
 
 def test_spans_cover_the_range_in_order_and_report_their_part():
     seen = []
-    crew = Crew(1, seen.append).part(0.5, 1)
-    assert crew.spans(lambda span: (span.start, span.stop), 7, 4) == [(0, 4), (4, 7)]
+    pool = ThreadPool(1, seen.append).part(0.5, 1)
+    assert pool.spans(lambda span: (span.start, span.stop), 7, 4) == [(0, 4), (4, 7)]
     assert seen == [0.75, 1]
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        Crew(2).map(lambda job: 1 / job, [1, 0, 2])
+        ThreadPool(2).map(lambda job: 1 / job, [1, 0, 2])
 
 
 def test_jobs_run_side_by_side_and_may_have_jobs_of_their_own():
-    crew, meeting, seen = Crew(3), threading.Barrier(3, timeout=60), []
+    pool, meeting, seen = ThreadPool(3), threading.Barrier(3, timeout=60), []
 
     def work(job):
         meeting.wait()
-        return sum(crew.map(lambda each: each * job, range(5)))
+        return sum(pool.map(lambda each: each * job, range(5)))
 
-    assert Crew(3, seen.append).map(work, range(3)) == [0, 10, 20]
+    assert ThreadPool(3, seen.append).map(work, range(3)) == [0, 10, 20]
     assert seen == sorted(seen) and seen[-1] == 1
 
 
 def test_an_error_cancels_the_jobs_that_wait():
     begun = []
     with pytest.raises(ZeroDivisionError):
-        Crew(2).map(lambda job: begun.append(job) or 1 / 0, range(100))
+        ThreadPool(2).map(lambda job: begun.append(job) or 1 / 0, range(100))
     assert len(begun) <= 2

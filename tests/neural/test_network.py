@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sdude import network, products
-from sdude.network import Examples, Network
+from sdude.neural import network, products
+from sdude.neural.network import Examples, Network
 
 SIZES = (7, 32, 16)
 

@@ -1,1 +1,0 @@
-"""The Dask driver: choose, count or train once, then denoise lazily by blocks with a halo."""

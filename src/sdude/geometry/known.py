@@ -1,0 +1,25 @@
+"""Cells whose true class the user has given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.geometry.grid import Box, Grid
+
+
+@dataclass(frozen=True)
+class Known:
+    """Known cells of an array that may be too large for memory. All of them hold data."""
+
+    positions: NDArray[np.intp]  # A row for each cell, in the whole array, in C order.
+    symbols: NDArray[np.intp]  # The true symbol of each.
+    read: Callable[[Box], Grid]  # Any box of the whole noisy array, as a grid of its own.
+
+    def set_in(self, symbols: NDArray[Any]) -> NDArray[Any]:
+        """A copy of the whole array's `symbols` in which these cells are as given."""
+        symbols = symbols.copy()
+        symbols[tuple(self.positions.T)] = self.symbols
+        return symbols

@@ -1,1 +1,0 @@
-"""Learn from noisy data to predict each clean symbol from its neighbours."""

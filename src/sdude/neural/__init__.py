@@ -1,0 +1,1 @@
+"""Small neural networks: their inputs, their training and their kernels."""

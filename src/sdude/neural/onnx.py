@@ -1,0 +1,27 @@
+"""Run a shipped network with ONNX Runtime."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sdude.neural.network import Floats
+
+
+def run_onnx(weights: Path, *inputs: Floats) -> list[Floats]:
+    """The outputs of the network in the file `weights`. Threads may call this side by side."""
+    session = _session(weights)
+    names = (each.name for each in session.get_inputs())
+    return session.run(None, dict(zip(names, inputs, strict=True)))
+
+
+@cache
+def _session(weights: Path) -> Any:
+    import onnxruntime  # It takes a while to load, and most jobs do without it.
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    # Like a kernel, a network runs in the calling thread, so results do not depend on threads.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    return onnxruntime.InferenceSession(
+        weights.read_bytes(), options, providers=["CPUExecutionProvider"]
+    )
