@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from sdude.api import Result, denoise, estimate_channel, explain
     from sdude.errors import SdudeError, SdudeWarning
     from sdude.experiments import add_noise, error_rate, genie
+    from sdude.files.library import denoise_file
     from sdude.geometry.scans import hilbert_order
     from sdude.methods.specs import Auto, Dude, Islands, Learned, Quadtree, SDude, Specks
     from sdude.model.channel import Channel
@@ -29,6 +30,7 @@ __all__ = [
     "add_noise",
     "bounds",
     "denoise",
+    "denoise_file",
     "error_rate",
     "estimate_channel",
     "explain",
@@ -37,7 +39,15 @@ __all__ = [
 ]
 
 # Names load on first use, lightest module first, so that `sdude --help` waits for no compiler.
-_HOMES = ("errors", "methods.specs", "model.channel", "geometry.scans", "api", "experiments")
+_HOMES = (
+    "errors",
+    "methods.specs",
+    "model.channel",
+    "geometry.scans",
+    "api",
+    "experiments",
+    "files.library",
+)
 
 
 def __getattr__(name: str) -> object:

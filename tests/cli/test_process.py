@@ -67,7 +67,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def stall(*arguments, **options):
     print("working", flush=True)
     input()
-sdude.api.explain = stall
+sdude.api.work = stall
 sdude.cli.main(["denoise", "noisy.png", "-o", "noisy.png", "--overwrite"])
 """
 

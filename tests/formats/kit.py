@@ -4,7 +4,9 @@ import subprocess
 
 import numpy as np
 
+from sdude.files.outputs import writing
 from sdude.formats import ReadOptions, open_source
+from sdude.formats.catalogue import suffix_of
 
 
 def pattern(levels=2, shape=(37, 53), seed=0):
@@ -26,19 +28,23 @@ def mirror(page):
 def rewrite(path, change=mirror, name=None, **options):
     """Write a copy beside the file, mirrored unless told otherwise, and return its path."""
     copy = path.with_name(name or f"copy-{path.name}")
-    with open_source(path, ReadOptions(**options)) as source:
-        source.rewrite(copy, change, overwrite=True)
+    write(path, copy, change, **options)
     return copy
+
+
+def write(path, copy, change, **options):
+    """Write a copy, and return the notes."""
+    with writing(copy, overwrite=True) as file, open_source(path, ReadOptions(**options)) as source:
+        source.write(file, suffix_of(copy), change)
+        return " ".join(source.notes)
 
 
 def same(page):
     return page.values
 
 
-def notes(path, change=mirror):
-    with open_source(path) as source:
-        source.rewrite(path.with_name(f"noted-{path.name}"), change)
-        return " ".join(source.notes)
+def notes(path, change=mirror, **options):
+    return write(path, path.with_name(f"noted-{path.name}"), change, **options)
 
 
 def run(*command):

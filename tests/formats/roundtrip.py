@@ -108,7 +108,8 @@ def check(path, copy, options):
                 kept.append(page.missing)
                 return change(page.values)
 
-            source.rewrite(copy, treat, overwrite=True)
+            with copy.open("w+b") as file:
+                source.write(file, "", treat)
             new_arrays, new_facts = read(copy)
             fixed = False if kept[0] is None else kept[0]
             expected = [np.where(fixed, array, change(array)) for array in arrays]

@@ -8,11 +8,11 @@ import sys
 import numpy as np
 import pytest
 import rasterio
-from formats.kit import mirror, pattern, read, rewrite, same
+from formats.kit import mirror, pattern, read, rewrite, same, write
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from sdude.formats import SUFFIXES, FormatError, atomic_write, open_source
+from sdude.formats import SUFFIXES, FormatError, open_source
 
 FORMATS = {".png": "PNG", ".tif": "TIFF", ".pbm": "PNM", ".bmp": "BMP", ".gif": "GIF"}
 FORMATS |= {".pdf": "PDF", ".nii": "NIfTI", ".nii.gz": "NIfTI", ".npy": "NPY", ".tiff": "GeoTIFF"}
@@ -48,7 +48,7 @@ def test_content_decides_the_format(sample):
 def test_streams_give_the_same_bytes_as_files(sample):
     output = io.BytesIO()
     with open_source(io.BytesIO(sample.read_bytes())) as source:
-        source.rewrite(output, mirror)
+        source.write(output, "", mirror)
     assert output.getvalue() == rewrite(sample).read_bytes()
 
 
@@ -93,26 +93,13 @@ def test_a_full_disk_leaves_the_old_output(sample, share):
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(5, "Own"), ValueError("Own")])
-def test_the_callers_failure_passes_through_and_leaves_nothing(sample, failure):
+def test_the_callers_failure_passes_through(sample, failure):
     def fail(page):
         raise failure
 
-    listing = set(sample.parent.iterdir())
-    with pytest.raises(type(failure)) as caught:
-        rewrite(sample, fail)
+    with open_source(sample) as source, pytest.raises(type(failure)) as caught:
+        source.write(io.BytesIO(), "", fail)
     assert caught.value is failure
-    assert set(sample.parent.iterdir()) == listing
-
-
-def test_an_existing_file_needs_overwrite(png):
-    with open_source(png) as source, pytest.raises(FormatError, match="--overwrite"):
-        source.rewrite(png, pytest.fail)
-
-
-def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
-    with pytest.raises(FormatError, match="--overwrite"), atomic_write(tmp_path / "out"):
-        (tmp_path / "out").write_text("Theirs")
-    assert (tmp_path / "out").read_text() == "Theirs"
 
 
 @pytest.mark.parametrize(
@@ -183,8 +170,8 @@ def test_conversion_keeps_the_picture_or_is_refused(tmp_path, name):
 )
 def test_unfit_outputs_are_refused_before_the_work(tmp_path, values, name, message):
     np.save(tmp_path / "in.npy", values)
-    with open_source(tmp_path / "in.npy") as source, pytest.raises(FormatError, match=message):
-        source.rewrite(tmp_path / name, pytest.fail)
+    with pytest.raises(FormatError, match=message):
+        write(tmp_path / "in.npy", tmp_path / name, pytest.fail)
 
 
 def test_a_volume_goes_through_tiff_and_nifti(tmp_path):

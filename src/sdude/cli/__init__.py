@@ -17,6 +17,7 @@ from sdude.cli.denoise import denoise
 from sdude.cli.inspect import inspect
 from sdude.cli.sweep import sweep
 from sdude.errors import SdudeError, SdudeWarning
+from sdude.files.faults import reason
 
 
 class _Commands(click.Group):
@@ -31,7 +32,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise  # Click ends quietly.
         except (SdudeError, OSError, MemoryError) as error:
-            terminal.note(f"error: {terminal.reason(error)}")
+            terminal.note(f"error: {reason(error)}")
             ctx.exit(1)
         except KeyboardInterrupt:
             terminal.note("interrupted; files that were not finished have not been written")

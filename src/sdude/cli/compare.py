@@ -6,13 +6,14 @@ from typing import Any
 import click
 
 from sdude.cli import options, terminal
-from sdude.cli.options import FILE, STREAM
+from sdude.cli.options import FILE
 from sdude.cli.terminal import UsageError
+from sdude.files import STREAM
 
 _WIDEST_TABLE = 20
 
 
-@click.command(short_help="Count the pixels in which two files differ.")
+@click.command(cls=terminal.Command, short_help="Count the pixels in which two files differ.")
 @click.argument("reference", type=FILE)
 @click.argument("other", type=FILE)
 @click.option(
@@ -38,15 +39,14 @@ def compare(reference: Path, other: Path, output: Path | None, **flags: Any) -> 
     if output and output != STREAM and output.suffix.lower() not in (".csv", ".txt", ""):
         raise UsageError("-o saves a table, so it needs a name that ends in .csv")
 
-    from sdude.cli import plan
-    from sdude.cli.confusion import confusion
-    from sdude.cli.inputs import read_options
-    from sdude.cli.noise import listed
-    from sdude.formats import atomic_write
-    from sdude.formats.matrices import confusion_csv
+    from sdude.files import jobs
+    from sdude.files.channels import listed
+    from sdude.files.confusion import confusion
+    from sdude.files.outputs import atomic_write
+    from sdude.formats.tables.matrices import confusion_csv
 
-    plan.check_clashes([], {"reference": reference, "other": other}, {"-o": output})
-    pairs = confusion(reference, other, read_options(flags), flags["nodata"])
+    jobs.check_clashes([], {"reference": reference, "other": other}, {"-o": output})
+    pairs = confusion(reference, other, options.read_options(flags), flags["nodata"], terminal.warn)
     rows = sorted({clean for clean, _ in pairs})
     columns = sorted({value for pair in pairs for value in pair})
     counts = [[pairs[row, column] for column in columns] for row in rows]

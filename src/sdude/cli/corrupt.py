@@ -6,10 +6,12 @@ from typing import Any
 import click
 
 from sdude.cli import options, terminal
-from sdude.cli.options import FILE, STREAM
+from sdude.cli.options import FILE
+from sdude.files import STREAM
+from sdude.files.faults import naming
 
 
-@click.command(short_help="Add noise to a clean file, for an experiment.")
+@click.command(cls=terminal.Command, short_help="Add noise to a clean file, for an experiment.")
 @click.argument("path", metavar="INPUT", type=FILE)
 @click.option(
     "-o", "--output", type=FILE, metavar="OUTPUT", required=True, help="A file, or - for stdout."
@@ -28,22 +30,24 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
     import numpy as np
 
     import sdude
-    from sdude.cli import plan
-    from sdude.cli.inputs import census, opened, read_options, target
-    from sdude.cli.noise import channel_for, given_noise
-    from sdude.cli.records import portion
+    from sdude.files import jobs
+    from sdude.files.channels import channel_for, load_noise
+    from sdude.files.inputs import opened, value_counts
+    from sdude.files.outputs import writing
+    from sdude.files.records import portion
     from sdude.formats import Page
+    from sdude.formats.catalogue import suffix_of
     from sdude.report.pictures import differs
 
-    plan.check_stdout(output)
-    plan.check_clashes([plan.Job(path, output)], {"channel": flags["channel"]}, {})
-    noise = given_noise(flags)
+    terminal.check_stdout(output)
+    jobs.check_clashes([jobs.Job(path, output)], {"channel": flags["channel"]}, {})
+    noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
     random = np.random.default_rng(seed)  # One stream, so that no two pages get the same noise.
     changed = pixels = 0
 
     def add_noise(page: Page) -> np.ndarray:
         nonlocal changed, pixels
-        present = census(page, flags["nodata"])
+        present = value_counts(page, flags["nodata"])
         pixels += sum(present.values())
         if not noise or not present:
             return page.values
@@ -55,14 +59,18 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
             return page.values
         nodata = [*page.nodata, *flags["nodata"]]
         terminal.announce_compiling()
-        with terminal.naming(page.name):
+        with naming(page.name):
             channel = channel_for(noise, page, present, nodata, clean=True)
             noisy = sdude.add_noise(page.masked(), channel, seed=random, nodata=nodata or None)
         changed += int(np.count_nonzero(differs(page.values, np.ma.getdata(noisy))))
         return np.ma.getdata(noisy)
 
-    with terminal.naming(path), opened(path, read_options(flags)) as source:
-        source.rewrite(target(output), add_noise, overwrite=overwrite)
+    with (
+        naming(path),
+        writing(output, overwrite=overwrite) as file,
+        opened(path, options.read_options(flags)) as source,
+    ):
+        source.write(file, suffix_of(output), add_noise)
         for text in source.notes:
             terminal.note(f"{path}: {text}")
     terminal.say(f"{path} -> {output}: changed: {portion(changed, pixels)}", aside=output == STREAM)

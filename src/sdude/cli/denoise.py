@@ -1,6 +1,7 @@
 """sdude denoise"""
 
 import tempfile
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,17 +10,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sdude.cli import options, terminal
-from sdude.cli.options import FILE, STREAM, Flags
+from sdude.cli.options import FILE, Flags
 from sdude.cli.terminal import UsageError
 from sdude.errors import require
+from sdude.files import STREAM
 from sdude.methods.specs import Method, Quadtree
 
 if TYPE_CHECKING:
+    from sdude.files.pipeline import FileResult
     from sdude.report.document import Report
     from sdude.report.pictures import Change
 
 
-@click.command(short_help="Denoise files, or folders of them.")
+@click.command(cls=terminal.Command, short_help="Denoise files, or folders of them.")
 @click.argument("inputs", metavar="INPUT...", type=FILE, nargs=-1, required=True)
 @click.option(
     "-o",
@@ -47,48 +50,74 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     method = options.chosen_method(flags)
     _check(method, output, flags)
 
-    from sdude.cli import plan
-    from sdude.cli.batch import Batch
-    from sdude.cli.recipe import Recipe
-    from sdude.runtime.threads import available_cores
+    from sdude.api import as_pool
+    from sdude.files.batch import Batch
+    from sdude.files.jobs import Job, batch_jobs, check_clashes, is_batch
+    from sdude.files.pipeline import FileResult, Pipeline
 
-    folder = Path(output) if plan.is_batch(inputs, output) else None
-    jobs = plan.batch_jobs(inputs, folder) if folder else [plan.Job(inputs[0], Path(output))]
+    folder = Path(output) if is_batch(inputs, output) else None
+    jobs = batch_jobs(inputs, folder, terminal.note) if folder else [Job(inputs[0], Path(output))]
     if flags["regions"] and len(jobs) > 1:
         raise UsageError("--regions draws one page; --report shows the regions of many")
-    plan.check_stdout(Path(output))
-    plan.check_clashes(
+    terminal.check_stdout(Path(output))
+    check_clashes(
         jobs,
         reads={name: flags[name] for name in ("channel", "loss", "protect", "known")},
         writes={f"--{name}": flags[name] for name in ("report", "regions")},
     )
-    recipe = Recipe.from_flags(method, flags)
+    settings = options.settings(method, flags)
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
+    statuses: Counter[str] = Counter()
+    unseen = set(settings.frozen)
+
+    def tell(result: FileResult) -> None:
+        statuses[result.status] += 1
+        unseen.difference_update(*(record.values for record in result.records))
+        _print(result, as_json=flags["json"])
 
     with ExitStack() as stack:
         if flags["scheduler"]:
             require("dask", "dask", "--scheduler")
-            from sdude.cli.streaming import scheduler
+            from sdude.files.streaming import scheduler
 
             stack.enter_context(scheduler(flags["scheduler"]))
-        batch = Batch(
-            recipe,
+        pipeline = Pipeline(
+            settings,
             overwrite=flags["overwrite"],
-            skip_existing=flags["skip_existing"],
-            makes_folders=folder is not None,
-            as_json=flags["json"],
             on_cluster=bool(flags["scheduler"]),
             report=_report(stack, flags) if flags["report"] else None,
-            watch=_regions(stack, flags) if flags["regions"] else None,
+            draw_regions=_regions(stack, flags) if flags["regions"] else None,
         )
-        statuses = batch.run(jobs, flags["jobs"] or available_cores())
+        batch = Batch(pipeline, flags["skip_existing"], makes_folders=folder is not None)
+        with terminal.progress("denoising") as show:
+            batch.run(jobs, as_pool(flags["jobs"], show), tell)
+        for value in sorted(unseen) if statuses["denoised"] else ():
+            terminal.warn(f"--freeze {value}: no page that was denoised has this value")
         if len(jobs) > 1:
             terminal.note(", ".join(f"{n:,} {status}" for status, n in sorted(statuses.items())))
         elif statuses["failed"]:
             raise click.exceptions.Exit(1)  # From here, it also discards the empty pictures.
     if statuses["failed"]:
         raise click.exceptions.Exit(1)
+
+
+def _print(result: "FileResult", *, as_json: bool) -> None:
+    from sdude.files.records import summary, warnings_of
+
+    source, destination = result.job.source, result.job.destination
+    for text in result.notes:
+        terminal.note(f"{source}: {text}")
+    for text in warnings_of(result.records):
+        terminal.warn(f"{source}: {text}")
+    if result.error:
+        terminal.note(f"error: {source}: {result.error}")
+    if as_json:
+        for record in result.as_json():
+            terminal.say_json(record)
+    elif not result.error:
+        text = "skipped" if result.status == "skipped" else summary(result.records)
+        terminal.say(f"{source} -> {destination}: {text}", aside=destination == STREAM)
 
 
 def _check(method: Method, output: str, flags: Flags) -> None:
@@ -110,7 +139,7 @@ def _check(method: Method, output: str, flags: Flags) -> None:
 
 def _report(stack: ExitStack, flags: Flags) -> "Report":
     """A report that is written if the stack closes without an error. Its name is claimed now."""
-    from sdude.formats import atomic_write
+    from sdude.files.outputs import atomic_write
     from sdude.report.document import Report
 
     path = stack.enter_context(atomic_write(flags["report"], overwrite=flags["overwrite"]))
@@ -121,7 +150,7 @@ def _report(stack: ExitStack, flags: Flags) -> "Report":
 
 
 def _regions(stack: ExitStack, flags: Flags) -> Callable[["Change"], None]:
-    from sdude.formats import atomic_write
+    from sdude.files.outputs import atomic_write
 
     path = stack.enter_context(atomic_write(flags["regions"], overwrite=flags["overwrite"]))
     return lambda change: change.outlined().save(path, "PNG")

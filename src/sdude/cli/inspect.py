@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sdude.cli import options, terminal
+from sdude.files.faults import naming
 from sdude.report.text import percent
 
 if TYPE_CHECKING:
-    from sdude.cli.records import Record
+    from sdude.files.records import Record
     from sdude.formats import Page
 
 _MOST_VALUES = 24
 _LARGEST_MATRIX = 8
 
 
-@click.command(short_help="Show a file's values and noise, and what denoise would do.")
+@click.command(
+    cls=terminal.Command, short_help="Show a file's values and noise, and what denoise would do."
+)
 @click.argument("path", metavar="INPUT", type=options.FILE)
 @options.denoising
 @click.option("--json", is_flag=True, help="Print one JSON record a page.")
@@ -29,14 +32,17 @@ def inspect(path: Path, **flags: Any) -> None:
     method = options.chosen_method(flags)
     options.check_shared(flags)
 
-    from sdude.cli.batch import tell_warnings
-    from sdude.cli.inputs import opened
-    from sdude.cli.recipe import Recipe
+    from sdude.api import as_pool
+    from sdude.files.inputs import opened
+    from sdude.files.pages import denoise_page
+    from sdude.files.pipeline import Pipeline
+    from sdude.files.records import warnings_of
 
-    recipe = Recipe.from_flags(method, flags)
+    settings = options.settings(method, flags)
 
     def tell(number: int, file_format: str, page: "Page", record: "Record") -> None:
-        tell_warnings(str(path), [record], ())
+        for text in warnings_of([record]):
+            terminal.warn(f"{path}: {text}")
         if flags["json"]:
             head = {"input": str(path), "format": file_format, "page": number}
             terminal.say_json(head | record.as_json())
@@ -45,25 +51,24 @@ def inspect(path: Path, **flags: Any) -> None:
             for heading, text in _lines(file_format, page, record):
                 terminal.say(f"  {heading:<18} {text}")
 
-    with terminal.naming(path), terminal.progress("inspecting") as show:
-        if large := recipe.large(path, None, always=False):
-            from sdude.cli.streaming import stream
+    with naming(path), terminal.progress("inspecting") as show:
+        pool = as_pool(None, show)
+        if large := Pipeline(settings).large(path, None):
+            from sdude.files.streaming import stream
 
-            tell(1, large.format, large.blank, stream(large, recipe, None, False, None, show))
+            tell(1, large.format, large.blank, stream(large, settings, pool))
             return
-        with opened(path, recipe.reading) as source:
+        with opened(path, settings.reading) as source:
             for index, page in enumerate(source.pages()):
-
-                def advance(fraction: float, index: int = index) -> None:
-                    show((index + fraction) / len(source))
-
-                with terminal.naming(page.name):
-                    tell(index + 1, source.format, page, recipe.treat(page, None, advance)[1])
-            tell_warnings(str(path), (), source.notes)
+                part = pool.part(index / len(source), (index + 1) / len(source))
+                with naming(page.name):
+                    tell(index + 1, source.format, page, denoise_page(page, settings, part)[1])
+            for text in source.notes:
+                terminal.note(f"{path}: {text}")
 
 
 def _lines(file_format: str, page: "Page", record: "Record") -> list[tuple[str, str]]:
-    from sdude.cli.records import facts, portion
+    from sdude.files.records import facts, portion
 
     size = record.shape[::-1] if len(record.shape) == 2 else record.shape
     storage = page.values.dtype.name if page.kind == "numbers" else f"{page.bits}-bit {page.kind}"

@@ -4,13 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from sdude.cli import terminal
 from sdude.cli.terminal import UsageError
 from sdude.errors import SdudeError
 from sdude.methods.specs import Auto, Dude, Islands, Learned, Method, Quadtree, SDude, Specks
+
+if TYPE_CHECKING:
+    from sdude.files.settings import Settings
+    from sdude.formats import ReadOptions
 
 # With no --method, the first of these that takes all the given settings is meant.
 METHODS: dict[str, type[Method]] = {
@@ -27,7 +32,6 @@ _NOT_TAKEN = {"specks": ("noise", "channel", "loss"), "islands": ("noise", "chan
 
 # Whether a file can be read is found when its turn comes, and is exit code 1.
 FILE = click.Path(readable=False, path_type=Path)
-STREAM = Path("-")
 
 Flags = dict[str, Any]
 Decorator = Callable[[Any], Any]
@@ -232,3 +236,26 @@ def chosen_method(flags: Flags) -> Method:
         return METHODS[name](**{key: flags[key] for key in given if key != "flatten"})
     except SdudeError as error:
         raise UsageError(str(error)) from error
+
+
+def read_options(flags: Flags) -> "ReadOptions":
+    from sdude.formats import ReadOptions
+
+    return ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
+
+
+def settings(method: Method, flags: Flags) -> "Settings":
+    """The flags of `denoising` as one value, with the files that they name read."""
+    from sdude.files.settings import Settings
+
+    terminal.announce_compiling()
+    return Settings.load(
+        read_options(flags),
+        method,
+        terminal.warn,
+        channel=flags["channel"] or flags["noise"],
+        **{
+            name: flags[name]
+            for name in ("loss", "nodata", "freeze", "protect", "known", "flatten")
+        },
+    )

@@ -10,10 +10,14 @@ from sdude.cli import options, terminal
 from sdude.cli.options import FILE
 from sdude.cli.terminal import UsageError
 from sdude.errors import require
+from sdude.files.faults import naming
 from sdude.methods.specs import MAX_K, MAX_M
 
 
-@click.command(short_help="Tabulate and plot error against k for the paper's four schemes.")
+@click.command(
+    cls=terminal.Command,
+    short_help="Tabulate and plot error against k for the paper's four schemes.",
+)
 @click.argument("path", metavar="CLEAN", type=FILE)
 @options.noise
 @click.option("-o", "--output", type=FILE, metavar="PLOT", help="Save a .png, .svg or .pdf plot.")
@@ -45,25 +49,25 @@ def sweep(path: Path, output: Path | None, k: int, m: tuple[int, ...], **flags: 
 
     import numpy as np
 
-    from sdude.cli import plan
-    from sdude.cli.inputs import census, only_page, read_options, valid
-    from sdude.cli.noise import channel_for, given_noise
-    from sdude.formats import atomic_write
+    from sdude.files import jobs
+    from sdude.files.channels import channel_for, load_noise
+    from sdude.files.inputs import only_page, valid, value_counts
+    from sdude.files.outputs import atomic_write
     from sdude.report import sweep as experiment
 
-    plan.check_clashes([], {"clean": path, "channel": flags["channel"]}, {"-o": output})
-    page, noise, nodata = only_page(path, read_options(flags)), given_noise(flags), flags["nodata"]
-    assert noise is not None
+    jobs.check_clashes([], {"clean": path, "channel": flags["channel"]}, {"-o": output})
+    page, nodata = only_page(path, options.read_options(flags)), flags["nodata"]
+    noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
     with ExitStack() as stack:
         if output:
             figure = require("matplotlib.figure", "plot", "A plot").Figure(layout="constrained")
             temporary = stack.enter_context(atomic_write(output, overwrite=flags["overwrite"]))
         terminal.announce_compiling()
-        with terminal.naming(path), terminal.progress("sweeping") as show:
+        with naming(path), terminal.progress("sweeping") as show:
             excluded = [*page.nodata, *nodata]
             curves = experiment.sweep(
                 np.ma.masked_array(page.values, ~valid(page, nodata)),
-                channel_for(noise, page, census(page, nodata), excluded, clean=True),
+                channel_for(noise, page, value_counts(page, nodata), excluded, clean=True),
                 ks=range(1, k + 1),
                 ms=sorted(set(m)),
                 seeds=[flags["seed"]],

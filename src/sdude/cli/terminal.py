@@ -7,11 +7,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import click
 
-from sdude.errors import SdudeError
+from sdude.files import STREAM
+from sdude.files.faults import UnusableNames
 from sdude.report.text import printable
 
 _lock = threading.Lock()
@@ -23,6 +25,16 @@ class UsageError(click.UsageError):
 
     def __init__(self, message: str) -> None:
         super().__init__(printable(message), click.get_current_context(silent=True))
+
+
+class Command(click.Command):
+    """A command for which names that do not go together are a wrong command line."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UnusableNames as error:
+            raise UsageError(str(error)) from error
 
 
 def say(line: str, *, aside: bool = False) -> None:
@@ -56,26 +68,9 @@ def warn(line: str) -> None:
     note(f"warning: {line}")
 
 
-def reason(error: BaseException) -> str:
-    """Why something failed, in a line."""
-    if isinstance(error, SdudeError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "there is not enough memory"
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"a fault in sdude: {type(error).__name__}: {error}"
-
-
-@contextmanager
-def naming(subject: object) -> Iterator[None]:
-    """Put the name of the file or page before the message of any error inside."""
-    try:
-        yield
-    except SdudeError as error:
-        if not subject:
-            raise
-        raise SdudeError(f"{subject}: {error}") from error
+def check_stdout(destination: Path) -> None:
+    if destination == STREAM and sys.stdout.isatty():
+        raise UsageError("-o - would write the file to the terminal; redirect it, or name a file")
 
 
 @contextmanager

@@ -3,24 +3,14 @@
     with open_source(path, ReadOptions(threshold="otsu")) as source:
         source.format, len(source)          # "TIFF", 28: known from the headers alone
         for page in source.pages(): ...     # read one at a time; may be called again
-        source.rewrite(output, lambda page: new_values, overwrite=False)
+        source.write(file, ".tif", lambda page: new_values)
         source.notes                        # e.g. the PDF images that were skipped
 
-A source or destination is a path, or a binary stream such as `sys.stdin.buffer`. Every failure
-that a user can cause, a full disk included, is a `FormatError` (an `SdudeError`); whatever the
-callback raises passes through unchanged.
+A source is a path, or a binary stream such as `sys.stdin.buffer`. Every fault of the input is a
+`FormatError` (an `SdudeError`); whatever the callback raises passes through unchanged.
 """
 
-from sdude.formats.files import atomic_write
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.source import SUFFIXES, Source, open_source
 
-__all__ = [
-    "SUFFIXES",
-    "FormatError",
-    "Page",
-    "ReadOptions",
-    "Source",
-    "atomic_write",
-    "open_source",
-]
+__all__ = ["SUFFIXES", "FormatError", "Page", "ReadOptions", "Source", "open_source"]

@@ -13,17 +13,17 @@ from sdude.formats import convert
 from sdude.formats.document import Document, lossy
 from sdude.formats.page import FormatError, Page
 
-# The first bytes of each family, and the function of its module that opens it.
+# The first bytes of each format, and the module and name of what opens it.
 _SIGNATURES = [
-    (rb"\x89PNG\r\n\x1a\n", "png", "Png"),
-    (rb"II[*+]\0|MM\0[*+]", "tiff", "open_tiff"),
-    (rb"P[1-6][\s#]", "pnm", "Pnm"),
-    (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp", "Bmp"),
-    (rb"GIF8[79]a", "gif", "Gif"),
-    (rb"\x93NUMPY", "npy", "Npy"),
-    (rb"\xff\xd8\xff", "jpeg", "Jpeg"),
-    (rb".{344}n\+1\0|.{4}n\+2\0", "nifti", "Nifti"),
-    (rb".*%PDF-\d", "pdf", "ScannedPdf"),
+    (rb"\x89PNG\r\n\x1a\n", "images.png", "Png"),
+    (rb"II[*+]\0|MM\0[*+]", "rasters.geotiff", "open_tiff"),
+    (rb"P[1-6][\s#]", "images.pnm", "Pnm"),
+    (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "images.bmp", "Bmp"),
+    (rb"GIF8[79]a", "images.gif", "Gif"),
+    (rb"\x93NUMPY", "volumes.npy", "Npy"),
+    (rb"\xff\xd8\xff", "images.jpeg", "Jpeg"),
+    (rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", "Nifti"),
+    (rb".*%PDF-\d", "pdf.pages", "ScannedPdf"),
 ]
 _LOSSY = (".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".jp2", ".jxl", ".avif", ".heic", ".heif")
 
@@ -43,22 +43,22 @@ class Target:
         _module(self.module).create(file, map(self.fit, pages))
 
 
-_TIFF = Target("tiff", convert.for_tiff, "pages", has_dpi=True)
-_NIFTI = Target("nifti", convert.for_array, "array")
+_TIFF = Target("tiff.pages", convert.for_tiff, "pages", has_dpi=True)
+_NIFTI = Target("volumes.nifti", convert.for_array, "array")
 TARGETS = {
-    ".png": Target("png", convert.for_png, has_dpi=True),
+    ".png": Target("images.png", convert.for_png, has_dpi=True),
     ".tif": _TIFF,
     ".tiff": _TIFF,
-    ".pbm": Target("pnm", convert.for_bilevel),
-    ".pgm": Target("pnm", convert.for_pgm),
-    ".ppm": Target("pnm", convert.for_ppm),
-    ".pnm": Target("pnm", convert.for_pnm),
-    ".bmp": Target("bmp", convert.for_bmp, has_dpi=True),
-    ".gif": Target("gif", convert.for_gif),
-    ".pdf": Target("pdf", convert.for_bilevel, "pages", has_dpi=True),
+    ".pbm": Target("images.pnm", convert.for_bilevel),
+    ".pgm": Target("images.pnm", convert.for_pgm),
+    ".ppm": Target("images.pnm", convert.for_ppm),
+    ".pnm": Target("images.pnm", convert.for_pnm),
+    ".bmp": Target("images.bmp", convert.for_bmp, has_dpi=True),
+    ".gif": Target("images.gif", convert.for_gif),
+    ".pdf": Target("pdf.pages", convert.for_bilevel, "pages", has_dpi=True),
     ".nii": _NIFTI,
     ".nii.gz": _NIFTI,
-    ".npy": Target("npy", convert.for_array, "array"),
+    ".npy": Target("volumes.npy", convert.for_array, "array"),
 }
 
 
@@ -70,7 +70,7 @@ def recognise(file: BinaryIO) -> Document:
     signatures = _SIGNATURES
     if head.startswith(b"\x1f\x8b"):
         head = zlib.decompressobj(31).decompress(head + file.read(1 << 16), 1024)
-        signatures = [entry for entry in signatures if entry[1] == "nifti"]
+        signatures = [entry for entry in signatures if entry[1] == "volumes.nifti"]
     file.seek(0)
     for pattern, module, opener in signatures:
         if re.match(pattern, head, re.DOTALL):

@@ -12,7 +12,7 @@ from sdude.errors import SdudeError
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import upright
 
-Change = Callable[[Page], Page]
+Edit = Callable[[Page], Page]
 
 
 class Document(ABC):
@@ -39,7 +39,7 @@ class Document(ABC):
         """Read the pages one at a time."""
 
     @abstractmethod
-    def rewrite(self, file: BinaryIO, change: Change) -> None:
+    def rewrite(self, file: BinaryIO, change: Edit) -> None:
         """Write a copy with `change(page)` for each page.
 
         The new page has the old one's shape. It has its kind and bits too, unless a threshold has
@@ -94,6 +94,11 @@ def lossy(suffix: str) -> FormatError:
     return FormatError(
         f"{suffix} is a lossy format, which would put new noise in; write .png or .tif"
     )
+
+
+def system_reason(error: OSError) -> str:
+    """What the operating system said, to end a sentence."""
+    return (error.strerror or str(error)).lower()
 
 
 def read_exactly(file: BinaryIO, size: int, offset: int | None = None) -> bytes:

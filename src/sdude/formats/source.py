@@ -3,6 +3,8 @@
 import gzip
 import math
 import os
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -14,12 +16,15 @@ import numpy as np
 from sdude.errors import SdudeError
 from sdude.formats.catalogue import TARGETS, Target, keeps_format, recognise, suffix_of, target_for
 from sdude.formats.discrete import accept, prepare
-from sdude.formats.document import Document, blaming_the_file
-from sdude.formats.files import reading, writing
+from sdude.formats.document import Document, blaming_the_file, system_reason
+from sdude.formats.large import LargeArray
 from sdude.formats.page import MAX_PIXELS, FormatError, Page, ReadOptions
+from sdude.formats.rasters.geotiff import LargeRaster
+from sdude.formats.volumes.zarr import ZarrArray, is_zarr
 
 # Lower-case name endings worth picking out of a folder; test with `name.lower().endswith(...)`.
 SUFFIXES = tuple(TARGETS)
+MAX_STREAMED_PIXELS = 100_000_000_000
 
 
 class _CallbackFailed(SdudeError):
@@ -58,17 +63,11 @@ class Source:
             for page in [_stack(list(pages))] if self._stacked else pages:
                 yield prepare(page, self._options)
 
-    def rewrite(
-        self,
-        destination: Path | BinaryIO,
-        change: Callable[[Page], np.ndarray],
-        *,
-        overwrite: bool = False,
-    ) -> None:
+    def write(self, file: BinaryIO, suffix: str, change: Callable[[Page], np.ndarray]) -> None:
         """Write this file again with `change(page)` as each page's values, called in order.
 
-        The format is kept unless the destination's suffix names another. An unusable destination
-        is refused before `change` is first called, as far as that can be known.
+        `file` must be seekable. The format is kept unless `suffix` names another. An unusable
+        format is refused before `change` is first called, as far as that can be known.
         """
 
         def changed(page: Page) -> Page:
@@ -78,13 +77,12 @@ class Source:
                 raise _CallbackFailed from error
             return accept(page, values)
 
-        suffix = suffix_of(destination)
         # A misnamed file that keeps its suffix keeps its format.
         if suffix in ("", self._suffix):
             suffix = self.document.suffix
         target = None if keeps_format(self.document, suffix) else self._target(suffix)
         try:
-            with writing(destination, overwrite=overwrite) as file, ExitStack() as stack:
+            with ExitStack() as stack:
                 stack.enter_context(blaming_the_file(writing=True))
                 if suffix == ".nii.gz":
                     file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)))
@@ -133,7 +131,7 @@ class Source:
 @contextmanager
 def open_source(origin: Path | BinaryIO, options: ReadOptions | None = None) -> Iterator[Source]:
     """Recognise a file by its content and read its headers."""
-    with reading(origin) as file:
+    with _seekable(origin) as file:
         with blaming_the_file():
             document = recognise(file)
         try:
@@ -142,6 +140,47 @@ def open_source(origin: Path | BinaryIO, options: ReadOptions | None = None) -> 
             yield Source(document, options or ReadOptions(), suffix_of(origin))
         finally:
             document.close()
+
+
+def open_large(path: Path, options: ReadOptions, least: float) -> LargeArray | None:
+    """A Zarr array, or a GeoTIFF of one layer and more than `least` pixels."""
+    limit = options.max_pixels or MAX_STREAMED_PIXELS
+    if is_zarr(path):
+        array = ZarrArray.of(path)
+        check_size(array.shape, limit)
+        return array
+    if least == math.inf or not _is_tiff(path):
+        return None
+    with open_source(path, ReadOptions(max_pixels=limit)) as source:
+        if source.format != "GeoTIFF" or len(source) > 1 or math.prod(source.shapes[0]) <= least:
+            return None
+        with blaming_the_file():
+            return LargeRaster.of(path, source.notes)
+
+
+def _is_tiff(path: Path) -> bool:
+    try:
+        if not path.is_file() or not str(path).isprintable():
+            return False
+        with path.open("rb") as file:
+            return file.read(2) in (b"II", b"MM")
+    except OSError:
+        return False  # The ordinary reader says why.
+
+
+@contextmanager
+def _seekable(origin: Path | BinaryIO) -> Iterator[BinaryIO]:
+    """Yield a seekable file; a stream or a pipe is first copied to a nameless temporary one."""
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(origin.open("rb")) if isinstance(origin, Path) else origin
+            if file is origin or not file.seekable():
+                stream, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(stream, file)
+                file.seek(0)
+        except OSError as error:
+            raise FormatError(f"cannot read the file: {system_reason(error)}") from error
+        yield file
 
 
 def _note_sidecars(document: Document, path: Path) -> None:

@@ -1,0 +1,32 @@
+"""Saying what went wrong, and where."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sdude.errors import InvalidValue, SdudeError
+
+
+class UnusableNames(InvalidValue):
+    """Inputs and outputs that do not go together. Found before any work starts."""
+
+
+def reason(error: BaseException) -> str:
+    """Why something failed, in a line."""
+    if isinstance(error, SdudeError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"a fault in sdude: {type(error).__name__}: {error}"
+
+
+@contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Put the name of the file or page before the message of any error inside."""
+    try:
+        yield
+    except SdudeError as error:
+        if not subject:
+            raise
+        raise type(error)(f"{subject}: {error}") from error

@@ -1,0 +1,131 @@
+"""Which file is written where. Every clash is found before any work starts."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdude.errors import SdudeError
+from sdude.files import STREAM, Warn
+from sdude.files.faults import UnusableNames
+from sdude.formats import SUFFIXES, open_source
+from sdude.formats.volumes.zarr import is_zarr
+
+
+@dataclass(frozen=True)
+class Job:
+    """One file to write."""
+
+    source: Path
+    destination: Path
+
+
+def is_batch(inputs: Sequence[Path], output: str) -> bool:
+    """Whether the output is a folder."""
+    if (
+        len(inputs) == 1
+        and is_zarr(inputs[0])
+        and (output.rstrip("/").endswith(".zarr") or is_zarr(Path(output)))
+    ):
+        return False
+    named_as_folder = output.endswith(("/", os.sep)) or (output != "-" and Path(output).is_dir())
+    return named_as_folder or len(inputs) > 1 or _is_folder(inputs[0])
+
+
+def batch_jobs(inputs: Sequence[Path], folder: Path, note: Warn) -> list[Job]:
+    """A job for each file named, and for each one found below a folder, whose layout is kept."""
+    if STREAM in inputs:
+        raise UnusableNames("stdin has no name to take in a folder; give - alone, with -o FILE")
+    if not _is_folder(folder) and (folder == STREAM or folder.exists() or _is_known(folder)):
+        raise UnusableNames(f"several files need a folder to go to, and -o {folder} is not one")
+    jobs = []
+    for path in inputs:
+        if _is_folder(path):
+            jobs += [
+                _job(file, folder / file.relative_to(path)) for file in _walk(path, folder, note)
+            ]
+        else:
+            jobs.append(_job(path, folder / path.name))
+    if not jobs:
+        raise SdudeError(f"found no image, raster, volume or PDF in {', '.join(map(str, inputs))}")
+    return list({(_real(job.source), job.destination): job for job in jobs}.values())
+
+
+def check_clashes(
+    jobs: Sequence[Job], reads: Mapping[str, Path | None], writes: Mapping[str, Path | None]
+) -> None:
+    """Refuse to write a file twice, or over any input but its own.
+
+    `reads` and `writes` are the other files of the run, by their flags.
+    """
+    inputs = {_real(path) for path in [*reads.values(), *(job.source for job in jobs)] if path}
+    outputs = [(f"the output of {job.source}", job.destination, job.source) for job in jobs]
+    outputs += [(flag, path, STREAM) for flag, path in writes.items() if path]
+    taken: dict[str, str] = {}
+    for owner, path, own_input in outputs:
+        if path == STREAM:
+            continue
+        real = _real(path)
+        if real in inputs and real != _real(own_input):
+            raise UnusableNames(f"{owner} would replace {path}, which is an input")
+        # Names that differ only in case are one file on Windows and macOS.
+        if (name := real.casefold()) in taken:
+            raise UnusableNames(
+                f"{taken[name]} and {owner} would both be {path}; "
+                "rename one, or name a folder that holds both inputs"
+            )
+        taken[name] = owner
+
+
+def _job(source: Path, destination: Path) -> Job:
+    is_lossy = destination.suffix.lower() in (".jpg", ".jpeg", ".jpe", ".jfif")
+    return Job(source, destination.with_suffix(".png") if is_lossy else destination)
+
+
+def _real(path: Path) -> str:
+    return os.path.realpath(path)
+
+
+def _is_folder(path: Path) -> bool:
+    return path != STREAM and path.is_dir() and not is_zarr(path)
+
+
+def _is_known(path: Path) -> bool:
+    return path.name.lower().endswith(SUFFIXES)
+
+
+def _is_wanted(path: Path) -> bool:
+    """Whether a file is named like data, or opens as data and is no sidecar such as a.tif.ovr."""
+    if _is_known(path):
+        return True
+    if _is_known(path.with_suffix("")) or not path.is_file():
+        return False
+    try:
+        with open_source(path):
+            return True
+    except SdudeError:
+        return False
+
+
+def _walk(top: Path, output: Path, note: Warn) -> Iterator[Path]:
+    """The files below `top`, but for hidden ones and an earlier run's output."""
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    others = []
+    for root, folders, names in os.walk(top, onerror=fail):
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and _real(Path(root, name)) != _real(output)
+        )
+        stores = [name for name in folders if is_zarr(Path(root, name))]
+        folders[:] = [name for name in folders if name not in stores]
+        yield from (Path(root, name) for name in stores)
+        for path in (Path(root, name) for name in sorted(names) if name[0] != "."):
+            if _is_wanted(path):
+                yield path
+            else:
+                others.append(path)
+    if others:
+        more = f" and {len(others) - 1:,} more" if others[1:] else ""
+        note(f"left out {others[0]}{more}: not data that sdude reads")

@@ -1,0 +1,120 @@
+"""`denoise_file`: the library's door to the pipeline."""
+
+import math
+import numbers
+import os
+import warnings
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdude import api
+from sdude.errors import InvalidType, InvalidValue, SdudeWarning
+from sdude.files import STREAM, Progress
+from sdude.files.faults import naming
+from sdude.files.jobs import Job, check_clashes
+from sdude.files.pipeline import Pipeline
+from sdude.files.records import warnings_of
+from sdude.files.settings import Settings
+from sdude.formats import ReadOptions
+from sdude.methods.specs import Method, as_methods
+from sdude.model.channel import ChannelLike
+
+PathLike = str | os.PathLike[str]
+
+
+def denoise_file(
+    source: PathLike,
+    output: PathLike,
+    channel: ChannelLike | PathLike | None = None,
+    *,
+    method: Method | tuple[Method, ...] | None = None,
+    loss: ArrayLike | PathLike | None = None,
+    nodata: ArrayLike | None = None,
+    protect: ArrayLike | PathLike | None = None,
+    known: ArrayLike | PathLike | None = None,
+    freeze: ArrayLike | None = None,
+    threshold: float | Literal["auto", "otsu"] | None = None,
+    labels: bool = False,
+    volume: bool = False,
+    max_pixels: int | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> list[dict[str, Any]]:
+    """Denoise each page of a file, as the command `sdude denoise` does.
+
+    Parameters
+    ----------
+    source, output
+        The paths. The format and its metadata are kept, unless the output's suffix names another.
+        The output takes its name only when it is complete.
+    channel, method, loss, nodata, protect, known, workers, progress
+        As for `denoise`. `channel` and `loss` may also name a CSV file, and `protect` and `known`
+        an image or raster. `nodata` adds to the file's own.
+    freeze
+        One or more classes that are never changed and never produced.
+    threshold
+        Make a grey or colour scan black and white first: "auto", "otsu" or a grey level.
+    labels
+        The values are classes, however many there are.
+    volume
+        Treat a stack of pages as one 3-D array.
+    max_pixels
+        Raise or lower the limit on the size of a page.
+    overwrite
+        Replace `output` if it exists, even if it is `source`.
+
+    Returns
+    -------
+    A dictionary for each page, with the keys that `--json` prints. What the command would warn of
+    is issued as `SdudeWarning`.
+    """
+    job = Job(_path(source, "source"), _path(output, "output"))
+    pool, said = api.as_pool(workers, progress), list[str]()
+    arrays = {"channel": channel, "loss": loss, "protect": protect, "known": known}
+    files = {name: Path(it) for name, it in arrays.items() if isinstance(it, str | os.PathLike)}
+    given: dict[str, Any] = arrays | files
+    check_clashes([job], files, {})
+    settings = Settings.load(
+        _reading(threshold, labels, volume, max_pixels),
+        as_methods(method),
+        said.append,
+        nodata=_numbers(nodata, "nodata"),
+        freeze=_numbers(freeze, "freeze"),
+        **given,
+    )
+    with naming(job.source):
+        result = Pipeline(settings, overwrite).run(job, pool)
+    pool.report(1)
+    said += [f"{job.source}: {text}" for text in [*result.notes, *warnings_of(result.records)]]
+    for text in said:
+        warnings.warn(text, SdudeWarning, stacklevel=2)
+    return result.as_json()
+
+
+def _path(path: object, name: str) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidType(f"{name} must be a path, not {type(path).__name__}; arrays go to denoise")
+    # Only the command takes a dash for a stream.
+    return Path(path).absolute() if Path(path) == STREAM else Path(path)
+
+
+def _numbers(values: ArrayLike | None, name: str) -> list[float]:
+    array = np.ravel([] if values is None else values)
+    if array.dtype.kind not in "biuf":
+        raise InvalidType(f"{name} must be a number or a list of numbers, not {values!r}")
+    return array.tolist()
+
+
+def _reading(threshold: Any, labels: bool, volume: bool, max_pixels: Any) -> ReadOptions:
+    is_level = isinstance(threshold, numbers.Real) and not isinstance(threshold, bool)
+    if not (math.isfinite(threshold) if is_level else threshold in (None, "auto", "otsu")):
+        raise InvalidValue(f'threshold must be "auto", "otsu" or a grey level, not {threshold!r}')
+    if threshold is not None and labels:
+        raise InvalidValue("threshold and labels cannot be combined: values are shades or classes")
+    if max_pixels is not None and not (np.isreal(max_pixels) and max_pixels >= 1):
+        raise InvalidValue(f"max_pixels must be a number of pixels, not {max_pixels!r}")
+    return ReadOptions(threshold, bool(labels), bool(volume), max_pixels)

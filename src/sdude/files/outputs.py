@@ -1,0 +1,115 @@
+"""Writing so that a final name never holds part of a file."""
+
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from sdude.files import STREAM
+from sdude.formats.document import system_reason
+from sdude.formats.page import FormatError
+
+
+@contextmanager
+def writing(destination: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
+    """Yield a seekable file whose content reaches the destination only if the block succeeds."""
+    if destination != STREAM and not _is_stream(destination):
+        with atomic_write(destination, overwrite=overwrite) as path, path.open("w+b") as file:
+            yield file
+        return
+    with _write_errors("the output"), ExitStack() as stack:
+        file = stack.enter_context(tempfile.TemporaryFile())
+        yield file
+        file.seek(0)
+        is_stdout = destination == STREAM
+        stream = sys.stdout.buffer if is_stdout else stack.enter_context(destination.open("wb"))
+        shutil.copyfileobj(file, stream)
+        stream.flush()
+
+
+@contextmanager
+def atomic_write(destination: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a temporary path that takes the name `destination` once the block has succeeded.
+
+    An existing destination is refused on entry unless `overwrite`. Its folder must exist.
+    """
+    with _write_errors(str(destination)):
+        final, temporary = _names(destination)
+        if final.exists() and not final.is_file():
+            raise FormatError(f"{destination} is not a regular file; name a file to write")
+        if final.exists() and not overwrite:
+            raise _exists(destination)
+        try:
+            temporary.touch(exist_ok=False)
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            if overwrite:
+                with suppress(OSError):
+                    shutil.copymode(final, temporary)
+                temporary.replace(final)
+            else:
+                _claim(temporary, final)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(destination: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """As `atomic_write`, for data that is stored as a folder."""
+    with _write_errors(str(destination)):
+        final, temporary = _names(destination)
+        if final.exists() and not overwrite:
+            raise _exists(destination)
+        old = temporary.with_suffix(".old")
+        try:
+            temporary.mkdir()
+            yield temporary
+            if overwrite and final.exists():
+                final.rename(old)  # No system replaces a folder that has content.
+            temporary.rename(final)
+        finally:
+            if old.exists() and not final.exists():
+                old.rename(final)
+            for each in (temporary, old):
+                shutil.rmtree(each, ignore_errors=True)
+
+
+def _names(destination: Path) -> tuple[Path, Path]:
+    """The final name, through a symbolic link as opening it would go, and a temporary one."""
+    final = Path(os.path.realpath(destination))
+    if not final.parent.is_dir():
+        raise FormatError(f"the folder {destination.parent} does not exist; create it first")
+    return final, final.with_name(f".sdude-{secrets.token_hex(8)}.part")
+
+
+def _claim(temporary: Path, final: Path) -> None:
+    """Take a name unless someone else has meanwhile: a link fails where a rename would replace."""
+    try:
+        os.link(temporary, final)
+    except OSError:
+        if final.exists():
+            raise _exists(final) from None
+        temporary.replace(final)  # The file system has no hard links.
+
+
+def _is_stream(path: Path) -> bool:
+    with _write_errors(str(path)):
+        return path.is_char_device() or path.is_fifo()
+
+
+def _exists(path: Path) -> FormatError:
+    return FormatError(f"{path} already exists; pass --overwrite to replace it")
+
+
+@contextmanager
+def _write_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FormatError(f"cannot write {name}: {system_reason(error)}") from error

@@ -1,0 +1,125 @@
+"""The one way from a file to its denoised copy, for the command and the library alike.
+
+The library loads with this module, before any thread starts: threads that race to import Numba
+can deadlock.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from sdude.errors import InvalidValue
+from sdude.files import STREAM
+from sdude.files.faults import naming
+from sdude.files.inputs import opened
+from sdude.files.jobs import Job
+from sdude.files.outputs import writing
+from sdude.files.pages import denoise_page
+from sdude.files.records import Record
+from sdude.files.settings import Settings
+from sdude.formats import Page
+from sdude.formats.catalogue import suffix_of
+from sdude.formats.large import LargeArray
+from sdude.formats.source import open_large
+from sdude.formats.volumes.zarr import is_zarr
+from sdude.report.document import Pictures, Report
+from sdude.report.pictures import Change
+from sdude.runtime.threads import ThreadPool
+
+_LARGE = 1 << 27  # Pixels. A GeoTIFF with more is streamed.
+
+
+@dataclass
+class FileResult:
+    """What became of one job. One that failed has no records, since nothing was written."""
+
+    job: Job
+    status: Literal["denoised", "skipped", "failed"] = "denoised"
+    error: str = ""
+    records: list[Record] = field(default_factory=list)
+    pictures: list[Pictures] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def as_json(self) -> list[dict[str, Any]]:
+        """An object for each page, or a short one for a file that has none."""
+        job = self.job
+        head = {"input": str(job.source), "output": str(job.destination), "status": self.status}
+        pages = [head | {"page": n} | record.as_json() for n, record in enumerate(self.records, 1)]
+        return pages or [head | ({"error": self.error} if self.error else {})]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Denoises any number of files in the same way. Threads may share one."""
+
+    settings: Settings
+    overwrite: bool = False
+    on_cluster: bool = False
+    report: Report | None = None
+    draw_regions: Callable[[Change], None] | None = None
+    """Given the one page of the one file."""
+
+    def run(self, job: Job, pool: ThreadPool) -> FileResult:
+        """Write the job's output, a page or a block at a time."""
+        if large := self.large(job.source, job.destination):
+            if self.draw_regions is not None:
+                raise InvalidValue("this file is read by blocks, so --regions cannot draw it")
+            from sdude.files.streaming import stream
+
+            record = stream(large, self.settings, pool, job.destination, overwrite=self.overwrite)
+            return FileResult(job, records=[record], notes=list(large.notes))
+        result = FileResult(job)
+        if self.on_cluster:
+            result.notes.append("only GeoTIFF and Zarr go to the cluster; this was done here")
+        # The input closes first: Windows cannot replace a file that is open.
+        with (
+            writing(job.destination, overwrite=self.overwrite) as file,
+            opened(job.source, self.settings.reading) as source,
+        ):
+            if self.draw_regions is not None and len(source) != 1:
+                raise InvalidValue(f"--regions draws one page, not {len(source)}; use --report")
+
+            def denoised(page: Page) -> np.ndarray:
+                done = len(result.records)
+                return self._page(
+                    page, result, pool.part(done / len(source), (done + 1) / len(source))
+                )
+
+            source.write(file, suffix_of(job.destination), denoised)
+            result.notes += source.notes
+        return result
+
+    def large(self, source: Path, destination: Path | None) -> LargeArray | None:
+        """The file, if it is to be streamed: Zarr, or a GeoTIFF that is large or for a cluster."""
+        settings = self.settings
+        given = {
+            "--threshold": settings.reading.threshold is not None,
+            "--protect": settings.protect is not None,
+            "--known": settings.known is not None,
+            "--flatten": settings.flatten,
+            "-o -": destination == STREAM,
+        }
+        whole = [flag for flag, is_given in given.items() if is_given]
+        if whole and is_zarr(source):
+            raise InvalidValue(f"Zarr is read by blocks, which {whole[0]} cannot do; leave it out")
+        is_tiff = destination is None or destination.suffix.lower() in (".tif", ".tiff")
+        may_stream = is_tiff and not whole and source != STREAM and find_spec("dask")
+        least = math.inf if not may_stream else 0 if self.on_cluster else _LARGE
+        return open_large(source, settings.reading, least)
+
+    def _page(self, page: Page, result: FileResult, pool: ThreadPool) -> np.ndarray:
+        """The page's new values. Its record and pictures are added to `result`."""
+        pool.report(0)
+        with naming(page.name):
+            change, record = denoise_page(page, self.settings, pool)
+        result.records.append(record)
+        if self.report is not None:
+            result.pictures.append(self.report.draw(change))
+        if self.draw_regions is not None:
+            self.draw_regions(change)
+        return change.denoised

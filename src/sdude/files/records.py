@@ -1,0 +1,133 @@
+"""What happened to a page, as JSON and in words."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from sdude.files.inputs import ValueCounts, plain
+from sdude.methods.specs import Method, Specks
+from sdude.report.text import percent
+
+if TYPE_CHECKING:
+    from sdude import Channel
+
+_MOST_SPELLED = 3  # With more different methods in a file, only their names are told.
+
+
+@dataclass(frozen=True)
+class Record:
+    """One page. The defaults are those of a page that no method had to look at."""
+
+    name: str
+    shape: tuple[int, ...]
+    values: ValueCounts
+    noise: str = "none"
+    channel: "Channel | None" = None
+    estimated: bool = False
+    methods: tuple[Method, ...] = ()
+    changed: int = 0
+    estimated_loss: float | None = None
+    counts_errors: bool = True  # The loss is Hamming's, so it is an error rate.
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pixels(self) -> int:
+        """How many have data."""
+        return sum(self.values.values())
+
+    def as_json(self) -> dict[str, Any]:
+        """The keys that describe the page itself."""
+        channel = self.channel
+        return {
+            "name": self.name,
+            "shape": list(self.shape),
+            "values": list(self.values),
+            "counts": list(self.values.values()),
+            "noise": self.noise,
+            "channel": None if channel is None else _channel_json(channel, self.estimated),
+            "methods": [{"name": _name(method), **asdict(method)} for method in self.methods],
+            "changed": self.changed,
+            "estimated_loss": None if self.estimated_loss is None else float(self.estimated_loss),
+            "warnings": list(self.warnings),
+        }
+
+
+def portion(changed: int, pixels: int) -> str:
+    """Such as "5 of 1,000 pixels (0.5%)"."""
+    return f"{changed:,} of {pixels:,} pixels ({percent(changed / max(pixels, 1))})"
+
+
+def facts(records: Sequence[Record]) -> list[tuple[str, str]]:
+    """The headings and texts that sum up one page, or all of a file's."""
+    changed, pixels = sum(r.changed for r in records), sum(r.pixels for r in records)
+    spell = _describe if len({r.methods for r in records}) <= _MOST_SPELLED else _name
+    kinds = (r.noise.replace("both", "independent and clumped") for r in records)
+    found = [
+        ("noise", _tally(kinds) + _rates(records)),
+        ("method", _tally(" then ".join(map(spell, r.methods)) or "none" for r in records)),
+        ("changed", portion(changed, pixels)),
+    ]
+    treated = [r for r in records if r.methods]
+    losses = [r.estimated_loss * r.pixels for r in treated if r.estimated_loss is not None]
+    if treated and len(losses) == len(treated):
+        loss = sum(losses) / pixels
+        if treated[0].counts_errors:
+            # The estimate falls to zero or below if little is left, or if the rate is overstated.
+            found.append(("expected error", percent(loss) if loss > 0 else "not measurable"))
+        else:
+            found.append(("expected loss", f"{loss:.3g}"))
+    return found
+
+
+def warnings_of(records: Sequence[Record]) -> list[str]:
+    """Each distinct warning once, after the pages that it is about."""
+    lines = []
+    for text in dict.fromkeys(text for record in records for text in record.warnings):
+        first, *others = (record.name for record in records if text in record.warnings)
+        where = f"{first} and {len(others):,} more" if others else first
+        lines.append(f"{where}: {text}" if where else text)
+    return lines
+
+
+def summary(records: Sequence[Record]) -> str:
+    """The facts of a file, on one line."""
+    parts = [f"{len(records):,} pages"] if len(records) != 1 else []
+    if records:
+        parts += [f"{name}: {text}" for name, text in facts(records)]
+    return "; ".join(parts)
+
+
+def _rates(records: Sequence[Record]) -> str:
+    known = [r for r in records if r.noise in ("independent", "both")]
+    rates = sorted(r.channel.rate for r in known if r.channel is not None)
+    if not rates:
+        return ""
+    span = " to ".join(dict.fromkeys([percent(rates[0]), percent(rates[-1])]))
+    return f" (rate {span}, {'estimated' if known[0].estimated else 'given'})"
+
+
+def _tally(texts: Iterable[str]) -> str:
+    counts = Counter(texts).most_common()
+    return counts[0][0] if len(counts) == 1 else ", ".join(f"{t} on {n:,}" for t, n in counts)
+
+
+def _name(method: Method) -> str:
+    return type(method).__name__.lower()
+
+
+def _describe(method: Method) -> str:
+    """The method's name, and those of its settings that are not the defaults."""
+    defaults = {} if isinstance(method, Specks) else asdict(type(method)())
+    settings = [f"{k}={v}" for k, v in asdict(method).items() if v != defaults.get(k)]
+    return " ".join([_name(method), *settings])
+
+
+def _channel_json(channel: "Channel", estimated: bool) -> dict[str, Any]:
+    return {
+        "rate": float(channel.rate),
+        "estimated": estimated,
+        "matrix": channel.matrix.tolist(),
+        "inputs": None if channel.inputs is None else plain(channel.inputs),
+        "outputs": None if channel.outputs is None else plain(channel.outputs),
+    }

@@ -1,0 +1,1 @@
+"""Single pictures and animations: PNG, BMP, GIF, PNM and JPEG."""

@@ -1,0 +1,159 @@
+"""PNG: the pixel chunks are replaced, and every other chunk is copied.
+
+The writer is our own: no library writes 2-bit and 4-bit grey, interlacing and unknown chunks back.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from sdude.formats.document import (
+    Document,
+    Edit,
+    complaints,
+    damaged,
+    dpi_of,
+    read_exactly,
+    same_layout,
+    turned,
+)
+from sdude.formats.page import FormatError, Page
+from sdude.formats.pixels import join_colours, opaque, pack_rows, split_colours, stored
+
+Chunk = tuple[bytes, bytes]
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_HEADER = struct.Struct(">IIBBxxB")
+_GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
+_CHANNELS = {_RGB: 3, _GREY_ALPHA: 2, _RGBA: 4}
+# First row, first column and the steps of each interlacing pass.
+_ADAM7 = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2)]
+_ADAM7 += [(1, 0, 2, 1)]
+# Chunks that describe the samples, and are wrong for a thresholded copy.
+_COLOUR_CHUNKS = (b"PLTE", b"tRNS", b"bKGD", b"sBIT", b"hIST", b"iCCP", b"cICP", b"sPLT")
+
+
+class Png(Document):
+    format = "PNG"
+    suffix = ".png"
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file)
+        header = _HEADER.unpack(read_exactly(file, _HEADER.size, 16))
+        self._width, self._height, self._bits, self._colour, self._interlace = header
+        self.shapes = [(self._height, self._width)]
+
+    def pages(self) -> Iterator[Page]:
+        yield self._decode(list(self._chunks()))
+
+    def rewrite(self, file: BinaryIO, change: Edit) -> None:
+        chunks = list(self._chunks())
+        old = self._decode(chunks)
+        new = change(old)
+        colour = self._colour if same_layout(old, new) else _GREY
+        # Apple's iDOT holds offsets into the old pixel data.
+        dropped = (b"IHDR", b"IDAT", b"iDOT", *(() if same_layout(old, new) else _COLOUR_CHUNKS))
+        split = [name for name, _ in chunks].index(b"IDAT")
+        before, after = (
+            [chunk for chunk in part if chunk[0] not in dropped]
+            for part in (chunks[:split], chunks[split:])
+        )
+        values = stored(new.values, _orientation(dict(chunks)))
+        header, pixels = _encode(values, new.bits, colour, self._interlace)
+        file.write(_assemble([header, *before, *pixels, *after]))
+
+    def _chunks(self) -> Iterator[Chunk]:
+        self.file.seek(len(_SIGNATURE))
+        name = b""
+        while name != b"IEND":
+            size, name = struct.unpack(">I4s", read_exactly(self.file, 8))
+            body = read_exactly(self.file, size)
+            if read_exactly(self.file, 4) != _checksum(name, body):
+                raise damaged(f"the checksum of a {name.decode('latin-1')!r} chunk is wrong")
+            if name == b"acTL":
+                raise FormatError("animated PNG is not supported; export its frames as files")
+            yield name, body
+
+    def _decode(self, chunks: list[Chunk]) -> Page:
+        bits, found = self._bits, dict(chunks)
+        # Shown only the pixels, and indices as grey, libpng applies no palette or transparency.
+        colour = _GREY if self._colour == _PALETTE else self._colour
+        header = _HEADER.pack(self._width, self._height, bits, colour, self._interlace)
+        pixels = [chunk for chunk in chunks if chunk[0] == b"IDAT"]
+        with complaints("imagecodecs"):
+            values = imagecodecs.png_decode(_assemble([(b"IHDR", header), *pixels, (b"IEND", b"")]))
+        if bits < 8:
+            values >>= 8 - bits
+        dpi = None
+        if found.get(b"pHYs", b"")[8:] == b"\1":
+            across, down = struct.unpack(">IIx", found[b"pHYs"])
+            dpi = dpi_of(across, down, 0.0254)
+        clear = found.get(b"tRNS", b"")
+        if self._colour == _PALETTE:
+            palette = opaque(np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3))
+            palette[: len(clear), 3] = list(clear[: len(palette)])
+            page = Page(values, kind="palette", bits=bits, palette=palette, dpi=dpi)
+        elif self._colour == _GREY:
+            key = int.from_bytes(clear) if clear else None
+            page = Page(values, kind="grey", bits=bits, dpi=dpi, key=key)
+        else:
+            key = int(join_colours(np.frombuffer(clear, ">u2"), bits)) if len(clear) == 6 else None
+            page = Page(join_colours(values, bits), kind="colour", bits=bits, dpi=dpi, key=key)
+        return turned(page, _orientation(found))
+
+
+def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    (page,) = pages
+    colour, chunks = _GREY, []
+    if page.palette is not None:
+        colour = _PALETTE
+        palette = page.rgba(np.arange(max(len(page.palette), int(page.values.max()) + 1)))
+        palette = palette[: 1 << page.bits]
+        chunks.append((b"PLTE", palette[:, :3].tobytes()))
+        if palette[:, 3].min() < 255:
+            chunks.append((b"tRNS", palette[:, 3].tobytes()))
+    elif page.kind == "colour":
+        colour = _RGBA if page.values.max() >> 3 * page.bits else _RGB
+    if page.dpi:
+        across, down = (round(dots / 0.0254) for dots in page.dpi)
+        chunks.append((b"pHYs", struct.pack(">IIB", across, down, 1)))
+    header, pixels = _encode(page.values, page.bits, colour, 0)
+    file.write(_assemble([header, *chunks, *pixels, (b"IEND", b"")]))
+
+
+def _encode(values: np.ndarray, bits: int, colour: int, lace: int) -> tuple[Chunk, list[Chunk]]:
+    header = _HEADER.pack(values.shape[1], values.shape[0], bits, colour, lace)
+    samples = split_colours(values, bits, _CHANNELS[colour]) if colour in _CHANNELS else values
+    passes = [samples[y::down, x::across] for y, x, down, across in _ADAM7] if lace else [samples]
+    # Each row starts with filter 0: differences help smooth pictures, not discrete ones.
+    rows = (np.pad(pack_rows(part, bits), ((0, 0), (1, 0))) for part in passes if part.size)
+    data = zlib.compress(b"".join(part.tobytes() for part in rows))
+    step = 1 << 20
+    return (b"IHDR", header), [(b"IDAT", data[at : at + step]) for at in range(0, len(data), step)]
+
+
+def _assemble(chunks: Iterable[Chunk]) -> bytes:
+    return _SIGNATURE + b"".join(
+        len(body).to_bytes(4) + name + body + _checksum(name, body) for name, body in chunks
+    )
+
+
+def _checksum(name: bytes, body: bytes) -> bytes:
+    return zlib.crc32(body, zlib.crc32(name)).to_bytes(4)
+
+
+def _orientation(chunks: dict[bytes, bytes]) -> int:
+    if b"eXIf" not in chunks:
+        return 1
+    from PIL import ExifTags, Image
+
+    exif = Image.Exif()
+    try:
+        exif.load(chunks[b"eXIf"])
+    except (SyntaxError, struct.error):  # Viewers ignore a broken Exif block too.
+        return 1
+    return exif.get(ExifTags.Base.Orientation, 1)

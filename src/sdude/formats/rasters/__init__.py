@@ -1,0 +1,1 @@
+"""Georeferenced rasters, whose cells GDAL reads and writes."""

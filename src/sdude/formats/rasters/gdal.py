@@ -1,0 +1,121 @@
+"""The cells of a raster as pages, through rasterio."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdude.errors import require
+from sdude.formats.page import FormatError, Page
+from sdude.formats.pixels import join_colours, split_colours
+
+Dataset = Any
+"""An open rasterio dataset."""
+Window = tuple[tuple[int, int], tuple[int, int]]
+"""The start and stop of the rows, and of the columns."""
+
+_CACHE = 128 << 20  # Bytes. By default GDAL takes a twentieth of the memory.
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The bands that make one page: a single band, or red, green and blue."""
+
+    bands: tuple[int, ...]
+    blank: Page
+    """The page without cells: its dtype, nodata, palette and name."""
+    masked: bool
+    """Whether a mask or an alpha band says which cells have data."""
+
+
+@dataclass(frozen=True)
+class Header:
+    shape: tuple[int, int]
+    block: tuple[int, int]
+    """The shape of a tile or strip."""
+    layers: tuple[Layer, ...]
+
+
+@contextmanager
+def open_raster(path: Path, mode: str = "r") -> Iterator[Dataset]:
+    """Open the file alone: a copy would not have the files that lie beside it.
+
+    GDAL's settings are a stack, so two of these blocks must nest: never yield from inside one.
+    """
+    rasterio = require("rasterio", "geo", "keeping a GeoTIFF's georeferencing")
+    with rasterio.Env(
+        GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=_CACHE
+    ):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            # An absolute path cannot be mistaken for a URL.
+            dataset = rasterio.open(path.absolute(), mode, driver="GTiff")
+        with dataset:
+            yield dataset
+
+
+def read_header(dataset: Dataset) -> Header:
+    """What the raster holds, without reading a cell."""
+    if "complex" in dataset.dtypes[0]:
+        raise FormatError("the cells are complex numbers; save the classes as integers first")
+    roles = [role.name for role in dataset.colorinterp]
+    groups: list[tuple[int, ...]] = [(i + 1,) for i, role in enumerate(roles) if role != "alpha"]
+    if roles[:3] == ["red", "green", "blue"] and dataset.dtypes[0] == "uint8":
+        groups[:3] = [(1, 2, 3)]
+    layers = []
+    for bands in groups:
+        name = f"band {bands[0]}" if len(groups) > 1 else ""
+        placement = (str(dataset.crs), dataset.transform[:6]) if dataset.crs else None
+        blank = replace(_blank(dataset, bands), name=name, content="labels", placement=placement)
+        flags = [flag.name for flag in dataset.mask_flag_enums[bands[0] - 1]]
+        layers.append(Layer(bands, blank, "per_dataset" in flags))
+    return Header(dataset.shape, dataset.block_shapes[0], tuple(layers))
+
+
+def read_page(dataset: Dataset, layer: Layer, window: Window | None = None) -> Page:
+    """The cells of one layer, all of them or those in a window."""
+    cells = dataset.read(layer.bands, window=window)
+    values = cells[0] if len(cells) == 1 else join_colours(np.moveaxis(cells, 0, -1), 8)
+    missing = dataset.read_masks(layer.bands[0], window=window) == 0 if layer.masked else None
+    return replace(layer.blank, values=values, missing=missing)
+
+
+def write_pages(
+    source: Dataset, output: Dataset, values: Sequence[np.ndarray], window: Window | None = None
+) -> None:
+    """Write each layer's values and the source's alpha. A block should be written only once."""
+    cells = np.empty((output.count, *values[0].shape), output.dtypes[0])
+    rest = set(output.indexes)
+    for layer, array in zip(read_header(source).layers, values, strict=True):
+        planes = np.moveaxis(split_colours(array, 8, 3), -1, 0) if len(layer.bands) > 1 else array
+        cells[np.subtract(layer.bands, 1)] = planes
+        rest -= set(layer.bands)
+    for band in rest:
+        cells[band - 1] = source.read(band, window=window)
+    output.write(cells, window=window)
+
+
+def _blank(dataset: Dataset, bands: tuple[int, ...]) -> Page:
+    band, dtype = bands[0], np.dtype(dataset.dtypes[0])
+    nodata: tuple[float, ...] = ()
+    if dataset.nodata is not None and not math.isnan(dataset.nodata):
+        # The tag is decimal text, and the cells hold the nearest number of their type.
+        value = dtype.type(dataset.nodata).item()
+        nodata = (value,) if dtype.kind == "f" or value == dataset.nodata else ()
+    if len(bands) > 1:
+        colours = tuple(value * 0x010101 for value in nodata)
+        return Page(np.empty((0, 0), np.uint32), colours, kind="colour")
+    tags = {value.lower() for value in (dataset.tags() | dataset.tags(band)).values()}
+    page = Page(np.empty((0, 0), dtype), nodata, classes="thematic" in tags)
+    bits = int(dataset.tags(band, ns="IMAGE_STRUCTURE").get("NBITS", 8 * dtype.itemsize))
+    if dataset.colorinterp[band - 1].name == "palette":
+        palette = np.array(list(dataset.colormap(band).values()), np.uint8)
+        return replace(page, kind="palette", bits=bits, palette=palette)
+    if dtype.kind == "u" and bits < 16 and bits != 8:
+        return replace(page, kind="grey", bits=bits)
+    return page

@@ -1,0 +1,198 @@
+"""GeoTIFF. GDAL reads and writes the cells; the tags are copied byte for byte."""
+
+import errno
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from sdude.formats.document import Document, Edit, blaming_the_file, same_layout
+from sdude.formats.large import Box, Write
+from sdude.formats.page import FormatError, Page
+from sdude.formats.rasters.gdal import (
+    Dataset,
+    Layer,
+    Window,
+    open_raster,
+    read_header,
+    read_page,
+    write_pages,
+)
+from sdude.formats.tiff import strips
+from sdude.formats.tiff.ifd import Directory, Reader, Tag, Writer, raw_segments
+from sdude.formats.tiff.pages import RGB, YCBCR, Tiff, is_page
+
+# Pixel scale, tie points, transformation, geo keys, GDAL's nodata and RPC coefficients.
+_GEO_TAGS = {33550, 33922, 34264, 34735, 42113, 50844}
+_LERC, _GDAL_METADATA = 34887, 42112
+# The JPEG tables, the description of YCbCr and LERC's parameters.
+_LOSSY_TAGS = (347, 529, 530, 531, 532, 50674)
+
+
+def open_tiff(file: BinaryIO) -> Document:
+    """A GeoTIFF or a plain TIFF, as its tags say."""
+    reader = Reader(file)
+    first = next(filter(is_page, reader.directories), None)
+    is_placed = first is not None and _GEO_TAGS & first.fields.keys()
+    return GeoTiff(file, reader) if is_placed else Tiff(file, reader)
+
+
+@contextmanager
+def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
+    """Yield a raster with all of the source's tags and its mask, for `write_pages` to fill.
+
+    Overviews are built again afterwards. A write that failed is an `OSError`.
+    """
+    with source.open("rb") as old, destination.open("wb") as new:
+        _copy_all_but_cells(old, new)
+    with open_raster(destination, "r+") as dataset:
+        yield dataset
+        if factors := dataset.overviews(1):
+            from rasterio.enums import Resampling
+
+            dataset.build_overviews(factors, Resampling.mode)
+    _check_complete(destination)
+
+
+class GeoTiff(Document):
+    format = "GeoTIFF"
+    suffix = ".tif"
+    unconvertible = "no other format would keep the georeferencing"
+
+    def __init__(self, file: BinaryIO, reader: Reader) -> None:
+        super().__init__(file)
+        if sum(map(is_page, reader.directories)) > 1:
+            raise FormatError("this GeoTIFF holds several rasters; save them as bands or files")
+        with ExitStack() as stack:
+            if isinstance(file.name, str) and file.name.isprintable():
+                self._path = Path(file.name)
+            else:  # GDAL needs a name, and one in UTF-8.
+                self._path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "in.tif")
+                file.seek(0)
+                with self._path.open("wb") as copy:
+                    shutil.copyfileobj(file, copy)
+            with open_raster(self._path) as dataset:
+                self._header = read_header(dataset)
+            self._open = stack.pop_all()
+        self.shapes = [self._header.shape] * len(self._header.layers)
+
+    def pages(self) -> Iterator[Page]:
+        for layer in self._header.layers:
+            with open_raster(self._path) as dataset:
+                page = read_page(dataset, layer)
+            yield page
+
+    def rewrite(self, file: BinaryIO, change: Edit) -> None:
+        values = []
+        for old in self.pages():
+            new = change(old)
+            if not same_layout(old, new):
+                raise FormatError(
+                    "--threshold needs a GeoTIFF of plain numbers, and this one has colours or "
+                    "packed bits; extract a grey band with gdal_translate first"
+                )
+            values.append(new.values)
+        with tempfile.TemporaryDirectory() as folder, open_raster(self._path) as source:
+            for text in _differences(self._path, source):
+                self.note(text)
+            path = Path(folder, "out.tif")
+            with create_like(self._path, path) as output:
+                write_pages(source, output, values)
+            with path.open("rb") as written:
+                shutil.copyfileobj(written, file)
+
+    def close(self) -> None:
+        self._open.close()
+
+
+@dataclass(frozen=True)
+class LargeRaster:
+    """A raster of one layer, which is read and written by windows."""
+
+    path: Path
+    shape: tuple[int, ...]
+    unit: tuple[int, ...]
+    layer: Layer
+    notes: tuple[str, ...]
+    format: str = "GeoTIFF"
+
+    @classmethod
+    def of(cls, path: Path, notes: Sequence[str]) -> "LargeRaster":
+        with open_raster(path) as dataset:
+            header, notes = read_header(dataset), (*notes, *_differences(path, dataset))
+        return cls(path.absolute(), header.shape, header.block, header.layers[0], notes)
+
+    @property
+    def blank(self) -> Page:
+        return self.layer.blank
+
+    def read(self, box: Box) -> np.ndarray:
+        with blaming_the_file(), open_raster(self.path) as dataset:
+            return read_page(dataset, self.layer, _window(box)).masked()
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Write]:
+        with open_raster(self.path) as source, create_like(self.path, path) as output:
+            yield lambda box, values: write_pages(source, output, [values], _window(box))
+
+
+def _window(box: Box) -> Window:
+    rows, columns = box
+    return (rows.start, rows.stop), (columns.start, columns.stop)
+
+
+def _differences(path: Path, dataset: Dataset) -> Iterator[str]:
+    """How a copy will differ from the file."""
+    with path.open("rb") as file:
+        if _is_lossy(Reader(file).directories[0]):
+            yield strips.MADE_LOSSLESS
+    if dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
+        yield "the copy is not cloud-optimised; gdal_translate -of COG makes it so"
+
+
+def _is_lossy(directory: Directory) -> bool:
+    scheme = directory.get(Tag.COMPRESSION, strips.NONE)
+    if scheme == _LERC:
+        return b'"MAX_Z_ERROR' in directory.numbers(_GDAL_METADATA).tobytes()
+    return scheme not in strips.LOSSLESS
+
+
+def _copy_all_but_cells(source: BinaryIO, destination: BinaryIO) -> None:
+    """Write a sparse file: GDAL takes a block at offset 0 as one that is yet to be written."""
+    reader = Reader(source)
+    first = reader.directories[0]
+    bits = math.prod(first.get(tag, 1) for tag in (Tag.WIDTH, Tag.HEIGHT, Tag.SAMPLES, Tag.BITS))
+    writer = Writer(destination, reader.order, big=reader.big or bits > 8 << 31)
+    for directory in reader.directories:
+        if _is_mask(directory):
+            writer.add(directory, raw_segments(source, directory), source)
+            continue
+        if _is_lossy(directory):
+            directory = directory.without(_LOSSY_TAGS)
+            directory.set(Tag.COMPRESSION, strips.DEFLATE)
+            if directory.get(Tag.PHOTOMETRIC) == YCBCR:
+                directory.set(Tag.PHOTOMETRIC, RGB)
+        writer.add(directory, [b""] * len(directory.extents()), source)
+    writer.finish()
+
+
+def _check_complete(path: Path) -> None:
+    """GDAL writes its last blocks on closing, when rasterio no longer reports a full disk."""
+    with path.open("rb") as file:
+        try:
+            images = [entry for entry in Reader(file).directories if not _is_mask(entry)]
+            complete = all(size for image in images for _, size in image.extents())
+        except FormatError:
+            complete = False
+    if not complete:
+        raise OSError(errno.EIO, "some blocks were not written; is the disk full?")
+
+
+def _is_mask(directory: Directory) -> bool:
+    return bool(directory.get(Tag.SUBFILE_TYPE) & 0b100)

@@ -1,0 +1,1 @@
+"""TIFF: its directories, its strips and their codings, and its pages."""

@@ -1,0 +1,82 @@
+"""The strips or tiles of a TIFF image, laid out and compressed as its directory says."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from sdude.formats.document import damaged
+from sdude.formats.pixels import pack_rows
+from sdude.formats.tiff import fax
+from sdude.formats.tiff.ifd import Directory, Tag, raw_segments
+
+NONE, DEFLATE = 1, 8
+_PACKBITS = 32773
+_CODECS = {5: "lzw", DEFLATE: "zlib", 32946: "zlib", 34925: "lzma", 50000: "zstd"}
+LOSSLESS = (NONE, _PACKBITS, *_CODECS, *fax.SCHEMES)
+MADE_LOSSLESS = "a compression that may lose detail was replaced by a lossless one"
+
+
+def encode(samples: np.ndarray, directory: Directory) -> Iterator[bytes]:
+    """Compress an array of rows, columns and samples."""
+    separate = directory.get(Tag.PLANAR) == 2
+    for plane in np.split(samples, samples.shape[2] if separate else 1, axis=2):
+        for place, (height, width) in _blocks(directory):
+            block = plane[place]
+            if block.shape[:2] != (height, width):
+                margins = (0, height - block.shape[0]), (0, width - block.shape[1]), (0, 0)
+                block = np.pad(block, margins)
+            yield _in_fill_order(_compress(block, directory), directory)
+
+
+def decode_fax(file: BinaryIO, directory: Directory) -> tuple[np.ndarray, str]:
+    """The bits of a fax-coded image, and a description of its first damage."""
+    bits = np.empty((directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)), np.uint8)
+    scheme, options = directory.get(Tag.COMPRESSION), directory.get(Tag.T4_OPTIONS)
+    blocks, damage = list(_blocks(directory)), ""
+    if len(blocks) > len(directory.extents()):
+        raise damaged("some strips are missing")
+    for (place, shape), data in zip(blocks, raw_segments(file, directory), strict=False):
+        block, fault = fax.decode(_in_fill_order(data, directory), shape, scheme, options)
+        height, width = bits[place].shape
+        bits[place] = block[:height, :width]
+        damage = damage or fault
+    return bits, damage
+
+
+def _blocks(directory: Directory) -> Iterator[tuple[tuple[slice, slice], tuple[int, int]]]:
+    """Each block's place in the image and its stored shape: tiles overhang, strips do not."""
+    height, width = directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)
+    tiled = Tag.TILE_WIDTH in directory.fields
+    down = directory.get(Tag.TILE_HEIGHT if tiled else Tag.ROWS_PER_STRIP) or height
+    across = directory.get(Tag.TILE_WIDTH, width)
+    for top in range(0, height, down):
+        for left in range(0, width, across):
+            place = slice(top, top + down), slice(left, left + across)
+            yield place, (down if tiled else min(down, height - top), across)
+
+
+def _compress(block: np.ndarray, directory: Directory) -> bytes:
+    scheme = directory.get(Tag.COMPRESSION, NONE)
+    if scheme in fax.SCHEMES:
+        return fax.encode(block[..., 0], scheme, directory.get(Tag.T4_OPTIONS))
+    order = directory.order
+    predictor = directory.get(Tag.PREDICTOR) if scheme in _CODECS else 1
+    if predictor == 2:
+        block = np.ascontiguousarray(block).view(f"u{block.itemsize}")
+        block = np.diff(block, axis=1, prepend=block.dtype.type(0))
+    elif predictor == 3:
+        # Its output is a stream of bytes, the same in either byte order.
+        block, order = imagecodecs.floatpred_encode(np.ascontiguousarray(block), axis=1), "="
+    rows = pack_rows(block, directory.get(Tag.BITS, 1), order)
+    if scheme == NONE:
+        return rows.tobytes()
+    if scheme == _PACKBITS:
+        return bytes(imagecodecs.packbits_encode(rows, axis=-1))
+    return getattr(imagecodecs, f"{_CODECS[scheme]}_encode")(rows.tobytes())
+
+
+def _in_fill_order(data: bytes, directory: Directory) -> bytes:
+    reverse = directory.get(Tag.FILL_ORDER) == 2
+    return bytes(imagecodecs.bitorder_decode(data)) if reverse else data

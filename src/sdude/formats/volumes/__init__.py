@@ -1,0 +1,1 @@
+"""Arrays of any number of dimensions: NIfTI, .npy and Zarr."""

@@ -1,0 +1,54 @@
+"""NIfTI-1 and NIfTI-2, gzipped or not. Each 3-D volume of a series is a page."""
+
+import gzip
+import math
+from collections.abc import Iterator
+from typing import BinaryIO, cast
+
+import numpy as np
+
+from sdude.errors import require
+from sdude.formats.document import damaged
+from sdude.formats.page import Page
+from sdude.formats.volumes.raw import RawArrays, stack
+
+_LABEL_INTENTS = (1002, 1003)
+_MAX_VOLUMES = 1 << 20
+
+
+class Nifti(RawArrays):
+    format = "NIfTI"
+    suffix = ".nii"
+
+    def __init__(self, file: BinaryIO) -> None:
+        nibabel = require("nibabel", "nifti", "NIfTI")
+        zipped = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        if zipped:
+            self.suffix = ".nii.gz"
+            file = cast(BinaryIO, gzip.GzipFile(fileobj=file, mode="rb"))
+        head = file.read(nibabel.Nifti2Header.sizeof_hdr)
+        version = nibabel.Nifti2Header if head[4:7] == b"n+2" else nibabel.Nifti1Header
+        header = version(head[: version.sizeof_hdr], check=False)
+        # Some programs leave the offset at 0, which stands for the least possible.
+        start = max(header.get_data_offset(), version.single_vox_offset)
+        classes = header["intent_code"] in _LABEL_INTENTS
+        dtype = header.get_data_dtype()
+        super().__init__(file, start, dtype, "F", classes=classes, content="labels")
+        shape = tuple(header.get_data_shape())
+        volumes = math.prod(shape[3:])
+        if not 0 < volumes <= _MAX_VOLUMES:
+            raise damaged(f"it declares {volumes:,} volumes")
+        self.shapes = [shape[:3]] * volumes
+        if header.get_slope_inter() not in ((None, None), (1, 0)):
+            self.unconvertible = "only NIfTI keeps the scaling of this file's values"
+            self.note("values are the stored ones, before the header's slope and intercept")
+
+
+def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    nibabel = require("nibabel", "nifti", "NIfTI")
+    values = stack(pages)
+    if values.dtype in (np.bool_, np.float16):  # NIfTI has neither.
+        values = values.astype(np.uint8 if values.dtype == bool else np.float32)
+    version = nibabel.Nifti1Image if max(values.shape) < 1 << 15 else nibabel.Nifti2Image
+    file.write(version(values, np.eye(4), dtype=values.dtype).to_bytes())

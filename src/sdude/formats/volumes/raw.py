@@ -1,0 +1,55 @@
+"""Files that are a header followed by bare numbers. The header is copied byte for byte."""
+
+import math
+from collections.abc import Iterator
+from typing import BinaryIO, Literal
+
+import numpy as np
+
+from sdude.formats.document import Document, Edit, damaged
+from sdude.formats.page import FormatError, Page
+
+
+class RawArrays(Document):
+    def __init__(
+        self,
+        file: BinaryIO,
+        start: int,
+        dtype: np.dtype,
+        order: Literal["C", "F"],
+        *,
+        classes: bool = False,
+        content: Literal["labels"] | None = None,
+    ) -> None:
+        super().__init__(file)
+        if dtype.kind not in "biuf":
+            raise FormatError(f"the values are of type {dtype}; save them as integers first")
+        self._start, self._dtype, self._order, self._classes = start, dtype, order, classes
+        self._content = content
+
+    def pages(self) -> Iterator[Page]:
+        self.file.seek(self._start)
+        for index, shape in enumerate(self.shapes):
+            size = math.prod(shape) * self._dtype.itemsize
+            data = self.file.read(size)
+            if len(data) < size:
+                raise damaged(f"it has {len(data):,} bytes of values where {size:,} are declared")
+            if index == len(self.shapes) - 1:
+                self._rest = self.file.read()  # Reaching the end checks a gzip file's checksum.
+            values = np.frombuffer(data, self._dtype).reshape(shape, order=self._order)
+            native = values.astype(self._dtype.newbyteorder("="))
+            name = self.label("volume", index)
+            yield Page(native, name=name, classes=self._classes, content=self._content)
+
+    def rewrite(self, file: BinaryIO, change: Edit) -> None:
+        self.file.seek(0)
+        file.write(self.file.read(self._start))
+        for page in self.pages():
+            file.write(change(page).values.astype(self._dtype).tobytes(self._order))
+        file.write(self._rest)
+
+
+def stack(pages: Iterator[Page]) -> np.ndarray:
+    """One page's values, or those of several along a new first axis."""
+    arrays = [page.values for page in pages]
+    return arrays[0] if len(arrays) == 1 else np.stack(arrays)

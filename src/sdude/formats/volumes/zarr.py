@@ -1,0 +1,75 @@
+"""Zarr 2 and 3. An array's metadata files are copied byte for byte."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdude.errors import require
+from sdude.formats.document import blaming_the_file
+from sdude.formats.large import Box, Write
+from sdude.formats.page import FormatError, Page
+
+_HEADERS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / name).is_file() for name in _HEADERS)
+
+
+@dataclass(frozen=True)
+class ZarrArray:
+    path: Path
+    shape: tuple[int, ...]
+    unit: tuple[int, ...]
+    blank: Page
+    format: str = "Zarr"
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, path: Path) -> "ZarrArray":
+        if not _is_array(path):
+            inside = sorted(each.name for each in path.iterdir() if is_zarr(each)) or ["NAME"]
+            raise FormatError(f"this is a Zarr group; name an array in it, as {path / inside[0]}")
+        with blaming_the_file():
+            array = _open(path, "r")
+        if array.dtype.kind not in "biuf":
+            raise FormatError(f"the cells are {array.dtype}; save the classes as integers first")
+        marks = (array.attrs.get(key) for key in ("nodata", "_FillValue"))
+        nodata = tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
+        blank = Page(np.empty(0, array.dtype), nodata, classes=True, content="labels")
+        return cls(path.absolute(), array.shape, array.shards or array.chunks, blank)
+
+    def read(self, box: Box) -> np.ndarray:
+        with blaming_the_file():
+            return _open(self.path, "r")[box]
+
+    def check_destination(self, destination: Path) -> None:
+        """Refuse a name of another format, or one that something else has."""
+        if destination.suffix.lower() not in ("", ".zarr", self.path.suffix.lower()):
+            raise FormatError(f"a Zarr array stays one; write .zarr, not {destination.suffix}")
+        if destination.exists() and not _is_array(destination):
+            raise FormatError(f"{destination} exists and is no Zarr array; choose another name")
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Write]:
+        for name in _HEADERS:
+            if (self.path / name).is_file():
+                shutil.copyfile(self.path / name, path / name)
+        yield _open(path, "r+").__setitem__
+
+
+def _is_array(path: Path) -> bool:
+    with blaming_the_file():
+        if (header := path / "zarr.json").is_file():
+            return json.loads(header.read_bytes())["node_type"] == "array"
+        return (path / ".zarray").is_file()
+
+
+def _open(path: Path, mode: str) -> Any:
+    return require("zarr", "dask", "reading Zarr").open_array(path.absolute(), mode=mode)
