@@ -21,6 +21,7 @@ from sdude.methods.specs import Dude, Islands, Method, as_methods
 from sdude.model.alphabet import Alphabet
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content
+from sdude.runtime.signals import interruptible
 from sdude.runtime.threads import ThreadPool, available_cores
 
 if TYPE_CHECKING:
@@ -205,6 +206,7 @@ def estimate_channel(noisy: ArrayLike, *, nodata: ArrayLike | None = None) -> Ch
     return Channel(found.matrix, inputs=histogram.values)
 
 
+@interruptible()
 def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool) -> Details:
     """All that `explain` gives but `changed`, which would compute a lazy result."""
     methods = as_methods(options.method)

@@ -64,6 +64,7 @@ def test_threads_do_not_race_to_import_numba(noisy, land):
 STALLED = """
 import signal, sdude.api, sdude.cli
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 def stall(*arguments, **options):
     print("working", flush=True)
     input()
@@ -74,7 +75,12 @@ sdude.cli.main(["denoise", "noisy.png", "-o", "noisy.png", "--overwrite"])
 
 @pytest.mark.parametrize(
     ("number", "code", "leftovers"),
-    [(signal.SIGINT, 130, 0), (signal.SIGTERM, 143, 0), (signal.SIGKILL, -9, 1)],
+    [
+        (signal.SIGINT, 130, 0),
+        (signal.SIGTERM, 143, 0),
+        (signal.SIGHUP, 129, 0),
+        (signal.SIGKILL, -9, 1),
+    ],
 )
 def test_a_signal_in_mid_file_spares_the_input(noisy, number, code, leftovers):
     before, pipe = Path("noisy.png").read_bytes(), subprocess.PIPE

@@ -4,7 +4,10 @@ A command's module imports NumPy and all that follows only once the command runs
 and a wrong command line answer at once.
 """
 
+import signal
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -18,14 +21,26 @@ from sdude.cli.inspect import inspect
 from sdude.cli.sweep import sweep
 from sdude.errors import SdudeError, SdudeWarning
 from sdude.files.faults import reason
+from sdude.report.text import printable
+from sdude.runtime import signals
+
+_SIGNALLED = 128  # Shells add this to the number of the signal that ended a program.
 
 
 class _Commands(click.Group):
     """Turns whatever a user can cause into a message and an exit code."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _escaping_usage_errors():
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings(), terminal.orderly_termination():
+            with (
+                signals.interruptible(signals.TERMINATING),
+                warnings.catch_warnings(),
+                _escaping_usage_errors(),
+            ):
                 # The same texts come back with each result, where the page is known.
                 warnings.simplefilter("ignore", SdudeWarning)
                 return super().invoke(ctx)
@@ -34,9 +49,21 @@ class _Commands(click.Group):
         except (SdudeError, OSError, MemoryError) as error:
             terminal.note(f"error: {reason(error)}")
             ctx.exit(1)
-        except KeyboardInterrupt:
-            terminal.note("interrupted; files that were not finished have not been written")
-            ctx.exit(130)
+        except KeyboardInterrupt as interrupt:
+            with suppress(OSError):  # After a hang-up there is no terminal.
+                terminal.note(reason(interrupt))
+            ctx.exit(_SIGNALLED + getattr(interrupt, "number", signal.SIGINT))
+
+
+@contextmanager
+def _escaping_usage_errors() -> Iterator[None]:
+    """Escape control characters in a usage error, which may quote a file's name."""
+    try:
+        yield
+    except click.UsageError as error:
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = printable(error.message)  # type: ignore[misc]
+        raise
 
 
 @click.group(

@@ -1,7 +1,6 @@
 """Results to stdout; notes, warnings and progress to stderr. Any thread may write."""
 
 import json
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +20,10 @@ _bars: list[Any] = []  # The bar on show, which must make way for each line.
 
 
 class UsageError(click.UsageError):
-    """A wrong command line, whose message may hold the user's text."""
+    """A wrong command line, shown with the usage of the running command."""
 
     def __init__(self, message: str) -> None:
-        super().__init__(printable(message), click.get_current_context(silent=True))
+        super().__init__(message, click.get_current_context(silent=True))
 
 
 class Command(click.Command):
@@ -51,7 +50,9 @@ def say(line: str, *, aside: bool = False) -> None:
 
 
 def say_json(record: dict[str, Any]) -> None:
-    say(json.dumps(record).replace("\x7f", "\\u007f"))
+    """Print standard JSON, which has no number for infinity: that becomes a string."""
+    standard = json.loads(json.dumps(record), parse_constant=str)
+    say(json.dumps(standard).replace("\x7f", "\\u007f"))
 
 
 def say_table(rows: Sequence[Sequence[str]], *, aside: bool = False) -> None:
@@ -114,16 +115,3 @@ def announce_compiling() -> None:
             pass
 
     event.register("numba:compile", Announcer())
-
-
-@contextmanager
-def orderly_termination() -> Iterator[None]:
-    """Let `kill` unwind the stack as Ctrl-C does, so that temporary files are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

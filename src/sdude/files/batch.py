@@ -11,6 +11,7 @@ from sdude.files.pipeline import FileResult, Pipeline
 from sdude.files.records import facts
 from sdude.formats.volumes.zarr import is_zarr
 from sdude.report.document import Entry, Report
+from sdude.runtime import signals
 from sdude.runtime.threads import ThreadPool
 
 
@@ -65,6 +66,7 @@ class Batch:
                 job.destination.parent.mkdir(parents=True, exist_ok=True)
             return self.pipeline.run(job, pool)
         except Exception as error:
+            signals.check()  # A kernel turns an interrupt into an error of its own.
             return FileResult(job, "failed", reason(error))
 
 

@@ -11,7 +11,13 @@ class UnusableNames(InvalidValue):
 
 
 def reason(error: BaseException) -> str:
-    """Why something failed, in a line."""
+    """Why something failed, in a line that ends with the exception's notes."""
+    return "; ".join([_cause(error), *getattr(error, "__notes__", ())])
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted; files that were not finished have not been written"
     if isinstance(error, SdudeError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -29,4 +35,4 @@ def naming(subject: object) -> Iterator[None]:
     except SdudeError as error:
         if not subject:
             raise
-        raise type(error)(f"{subject}: {error}") from error
+        raise type(error)(f"{subject}: {reason(error)}") from error

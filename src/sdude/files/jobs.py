@@ -97,7 +97,7 @@ def _is_known(path: Path) -> bool:
 def _is_wanted(path: Path) -> bool:
     """Whether a file is named like data, or opens as data and is no sidecar such as a.tif.ovr."""
     if _is_known(path):
-        return True
+        return path.is_file() or not path.exists()  # A pipe would hang; a dead link should fail.
     if _is_known(path.with_suffix("")) or not path.is_file():
         return False
     try:
@@ -108,24 +108,27 @@ def _is_wanted(path: Path) -> bool:
 
 
 def _walk(top: Path, output: Path, note: Warn) -> Iterator[Path]:
-    """The files below `top`, but for hidden ones and an earlier run's output."""
+    """The files below `top`, but for hidden ones and an earlier run's output.
 
-    def fail(error: OSError) -> None:
-        raise error
-
-    others = []
-    for root, folders, names in os.walk(top, onerror=fail):
+    A folder that cannot be listed is among them, to fail in its turn while the rest go on.
+    """
+    others: list[Path] = []
+    unlisted: list[OSError] = []
+    for root, folders, names in os.walk(top, onerror=unlisted.append):
         folders[:] = sorted(
             name for name in folders if name[0] != "." and _real(Path(root, name)) != _real(output)
         )
         stores = [name for name in folders if is_zarr(Path(root, name))]
         folders[:] = [name for name in folders if name not in stores]
         yield from (Path(root, name) for name in stores)
+        for link in filter(Path.is_symlink, (Path(root, name) for name in folders)):
+            note(f"left out {link}: a link to a folder is followed only if it is named as an input")
         for path in (Path(root, name) for name in sorted(names) if name[0] != "."):
             if _is_wanted(path):
                 yield path
             else:
                 others.append(path)
+    yield from (Path(error.filename) for error in unlisted)
     if others:
         more = f" and {len(others) - 1:,} more" if others[1:] else ""
         note(f"left out {others[0]}{more}: not data that sdude reads")

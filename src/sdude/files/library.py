@@ -21,6 +21,7 @@ from sdude.files.settings import Settings
 from sdude.formats import ReadOptions
 from sdude.methods.specs import Method, as_methods
 from sdude.model.channel import ChannelLike
+from sdude.runtime.signals import interruptible
 
 PathLike = str | os.PathLike[str]
 
@@ -86,7 +87,7 @@ def denoise_file(
         freeze=_numbers(freeze, "freeze"),
         **given,
     )
-    with naming(job.source):
+    with interruptible(), naming(job.source):
         result = Pipeline(settings, overwrite).run(job, pool)
     pool.report(1)
     said += [f"{job.source}: {text}" for text in [*result.notes, *warnings_of(result.records)]]

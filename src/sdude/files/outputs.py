@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from typing import BinaryIO
 from sdude.files import STREAM
 from sdude.formats.document import system_reason
 from sdude.formats.page import FormatError
+from sdude.runtime import signals
 
 
 @contextmanager
@@ -25,6 +27,7 @@ def writing(destination: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
     with _write_errors("the output"), ExitStack() as stack:
         file = stack.enter_context(tempfile.TemporaryFile())
         yield file
+        signals.check()
         file.seek(0)
         is_stdout = destination == STREAM
         stream = sys.stdout.buffer if is_stdout else stack.enter_context(destination.open("wb"))
@@ -45,13 +48,14 @@ def atomic_write(destination: Path, *, overwrite: bool = False) -> Iterator[Path
         if final.exists() and not overwrite:
             raise _exists(destination)
         try:
-            temporary.touch(exist_ok=False)
+            # What replaces a file stays private until it has that file's permissions.
+            temporary.touch(0o600 if final.exists() else 0o666, exist_ok=False)
             yield temporary
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
+            signals.check()
             if overwrite:
-                with suppress(OSError):
-                    shutil.copymode(final, temporary)
+                _inherit(final, temporary)
                 temporary.replace(final)
             else:
                 _claim(temporary, final)
@@ -68,16 +72,44 @@ def atomic_folder(destination: Path, *, overwrite: bool = False) -> Iterator[Pat
             raise _exists(destination)
         old = temporary.with_suffix(".old")
         try:
-            temporary.mkdir()
+            temporary.mkdir(0o700 if final.exists() else 0o777)
             yield temporary
+            signals.check()
             if overwrite and final.exists():
+                _inherit_throughout(final, temporary)
                 final.rename(old)  # No system replaces a folder that has content.
             temporary.rename(final)
         finally:
-            if old.exists() and not final.exists():
-                old.rename(final)
-            for each in (temporary, old):
-                shutil.rmtree(each, ignore_errors=True)
+            with signals.deferred():
+                if old.exists() and not final.exists():
+                    old.rename(final)
+                for each in (temporary, old):
+                    shutil.rmtree(each, ignore_errors=True)
+
+
+def _inherit(old: Path, new: Path) -> None:
+    """Give `new` the owner, permissions and extended attributes of `old`, as far as is allowed."""
+    with suppress(OSError):
+        status = old.stat()
+        if hasattr(os, "chown"):
+            for owner in (status.st_uid, -1), (-1, status.st_gid):  # Only root may do the first.
+                with suppress(OSError):
+                    os.chown(new, *owner)
+        shutil.copystat(old, new)
+        os.utime(new)  # That copied the times too, and backup programs go by them.
+        if new.stat().st_gid != status.st_gid:  # Another group gets only what everyone had.
+            others = status.st_mode & stat.S_IRWXO
+            new.chmod(stat.S_IMODE(status.st_mode) & ~stat.S_IRWXG | others << 3)
+
+
+def _inherit_throughout(old: Path, new: Path) -> None:
+    """Let each entry below `new` inherit from its namesake, or else from one of its kind."""
+    any_file = next((path for path in old.iterdir() if path.is_file()), None)
+    for root, _, names in os.walk(new, topdown=False):
+        for path in (*(Path(root, name) for name in names), Path(root)):
+            namesake = old / path.relative_to(new)
+            if model := namesake if namesake.exists() else old if path.is_dir() else any_file:
+                _inherit(model, path)
 
 
 def _names(destination: Path) -> tuple[Path, Path]:

@@ -1,1 +1,1 @@
-"""Compilation, threads and progress."""
+"""Compilation, threads, progress and signals."""

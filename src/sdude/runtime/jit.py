@@ -15,6 +15,8 @@ import numba.extending
 import numpy as np
 from llvmlite import ir
 
+from sdude.runtime.cache import enable_caching
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -34,10 +36,9 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba's cache watches only the kernel's own file, but it files code under this name.
     function.__qualname__ += _stamp(function)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    enable_caching(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -51,12 +52,12 @@ def float_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small helper that is pasted into the kernels that call it."""
+    """Compile a small helper into each kernel that calls it."""
     return cast(Function, numba.njit(inline="always")(function))
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A step for kernels that is written in LLVM's own instructions."""
+    """Define a step for kernels in LLVM IR, which must not be specific to one processor."""
     return cast(Callable[..., Any], numba.extending.intrinsic(function))
 
 

@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from sdude.runtime import signals
+
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
@@ -58,6 +60,8 @@ class ThreadPool:
         return ThreadPool(self.workers)
 
     def report(self, done: float) -> None:
+        """Report the fraction done of this pool's part, and raise a pending interrupt."""
+        signals.check()
         if self.progress is not None:
             self.progress(self._overall(done))
 

@@ -1,6 +1,7 @@
 """Zarr 2 and 3. An array's metadata files are copied byte for byte."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,8 @@ _HEADERS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
 
 def is_zarr(path: Path) -> bool:
-    return path.is_dir() and any((path / name).is_file() for name in _HEADERS)
+    """Whether the path is a Zarr array or group that may be looked into."""
+    return any(os.path.isfile(path / name) for name in _HEADERS)  # noqa: PTH113  (never raises)
 
 
 @dataclass(frozen=True)
