@@ -89,3 +89,21 @@ def test_no_file_is_open_when_it_is_replaced(run, noisy, monkeypatch):
     monkeypatch.setattr(Path, "replace", watch)
     run("denoise noisy.png -o noisy.png --overwrite --noise 0")
     assert held == [set()]
+
+
+def test_overviews_of_the_old_cells_are_named(run, save, clean):
+    save("map.tif", clean)
+    Path("map.tif.ovr").touch()
+    assert "ovr" not in run("denoise map.tif -o new.tif --noise 0").stderr
+    assert "map.tif.ovr still" in run("denoise map.tif -o map.tif --overwrite --noise 0").stderr
+
+
+def test_a_photograph_among_scans_has_a_record_and_stops_no_command(run, save, load, noisy):
+    photograph = np.random.default_rng(0).integers(256, size=(96, 128, 3), dtype=np.uint8)
+    save("in.tif", noisy, photograph, noisy)
+    result = run("denoise in.tif -o out.tif --noise 0.1 -k 2 -m 0 --json --report report.html")
+    records = [json.loads(line) for line in result.stdout.splitlines()]
+    assert [(r["page"], r["changed"] > 0) for r in records] == [(1, True), (2, False), (3, True)]
+    assert "page 2 is copied" in result.stderr and (load("out.tif", 1) == photograph).all()
+    assert "page 2 has no discrete data" in run("compare in.tif out.tif").stderr
+    assert "page 2 is copied" in run("inspect in.tif --noise 0").stderr

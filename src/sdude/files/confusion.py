@@ -25,7 +25,9 @@ def confusion(
     """The counts over all pages, of the cells where both files have data."""
     pairs: Pairs = Counter()
     lopsided = 0
-    for first, second in zip_longest(_pages(reference, reading), _pages(other, reading)):
+    for first, second in zip_longest(
+        _pages(reference, reading, warn), _pages(other, reading, warn)
+    ):
         if first is None or second is None:
             longer, shorter = (other, reference) if first is None else (reference, other)
             raise InvalidValue(f"{longer} has more pages than {shorter}")
@@ -47,9 +49,12 @@ def confusion(
     return pairs
 
 
-def _pages(path: Path, reading: ReadOptions) -> Iterator[Page]:
+def _pages(path: Path, reading: ReadOptions, warn: Warn) -> Iterator[Page]:
     with naming(path), opened(path, reading) as source:
-        yield from source.pages()
+        for page in source.pages():
+            if page.missing is not None and page.missing.all():
+                warn(f"{path}: {page.name or 'the image'} has no discrete data to compare")
+            yield page
 
 
 def _count(first: np.ndarray, second: np.ndarray) -> Pairs:

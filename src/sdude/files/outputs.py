@@ -87,6 +87,18 @@ def atomic_folder(destination: Path, *, overwrite: bool = False) -> Iterator[Pat
                     shutil.rmtree(each, ignore_errors=True)
 
 
+def stale_sidecars(destination: Path) -> list[str]:
+    """A note for each file beside a new output from which a GIS would show the old cells."""
+    if destination == STREAM:
+        return []
+    beside = [f"{destination}.ovr", f"{destination}.OVR", str(destination.with_suffix(".rrd"))]
+    return [
+        f"{name} still holds overviews of the old cells; delete it, or run gdaladdo again"
+        for name in beside
+        if os.path.isfile(name)  # noqa: PTH113  (Path.is_file raises on an overlong name)
+    ]
+
+
 def _inherit(old: Path, new: Path) -> None:
     """Give `new` the owner, permissions and extended attributes of `old`, as far as is allowed."""
     with suppress(OSError):

@@ -18,7 +18,7 @@ from sdude.files import STREAM
 from sdude.files.faults import naming
 from sdude.files.inputs import opened
 from sdude.files.jobs import Job
-from sdude.files.outputs import writing
+from sdude.files.outputs import stale_sidecars, writing
 from sdude.files.pages import denoise_page
 from sdude.files.records import Record
 from sdude.files.settings import Settings
@@ -66,6 +66,11 @@ class Pipeline:
 
     def run(self, job: Job, pool: ThreadPool) -> FileResult:
         """Write the job's output, a page or a block at a time."""
+        result = self._write(job, pool)
+        result.notes += stale_sidecars(job.destination)
+        return result
+
+    def _write(self, job: Job, pool: ThreadPool) -> FileResult:
         if large := self.large(job.source, job.destination):
             if self.draw_regions is not None:
                 raise InvalidValue("this file is read by blocks, so --regions cannot draw it")

@@ -40,7 +40,8 @@ class Target:
     has_dpi: bool = False
 
     def create(self, file: BinaryIO, pages: Iterator[Page]) -> None:
-        _module(self.module).create(file, map(self.fit, pages))
+        """Write pages that `fit` has recast."""
+        _module(self.module).create(file, pages)
 
 
 _TIFF = Target("tiff.pages", convert.for_tiff, "pages", has_dpi=True)

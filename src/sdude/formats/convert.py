@@ -1,5 +1,6 @@
 """Recasting a page for another format, without changing how it looks or what it says."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,11 @@ from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import distinct, join_colours
 
 ADVICE = "keep the input's format, or write .tif or .npy"
+_WIDEST_GIF = 65535
 
 
 def for_png(page: Page) -> Page:
+    """The page with a depth that PNG has."""
     page = _as_image(page, "PNG")
     if page.palette is not None and page.bits > 8:
         return _as_colour(page)
@@ -18,6 +21,9 @@ def for_png(page: Page) -> Page:
 
 
 def for_tiff(page: Page) -> Page:
+    """Numbers as they are, and any transparency as an alpha channel."""
+    if page.kind == "numbers" and page.values.itemsize > np.dtype(float).itemsize:
+        raise FormatError("TIFF holds no numbers of more than 64 bits; keep the input's format")
     if page.kind == "numbers" and page.values.dtype != bool:
         return page
     page = _as_image(page, "TIFF")
@@ -26,11 +32,15 @@ def for_tiff(page: Page) -> Page:
 
 
 def for_bmp(page: Page) -> Page:
+    """The page as opaque 8-bit colours or indices."""
     page = _opaque(_as_image(page, "BMP"), "BMP")
     return _as_colour(_shallow(page, "BMP")) if page.kind == "colour" else _indexed(page, "BMP")
 
 
 def for_gif(page: Page) -> Page:
+    """The page as indices, with at most one transparent colour."""
+    if max(page.values.shape) > _WIDEST_GIF:
+        raise FormatError(f"GIF holds at most {_WIDEST_GIF:,} rows and columns; write .png or .tif")
     page = _indexed(_as_image(page, "GIF"), "GIF")
     assert page.palette is not None
     alpha = page.palette[:, 3]
@@ -40,7 +50,7 @@ def for_gif(page: Page) -> Page:
 
 
 def for_bilevel(page: Page) -> Page:
-    """For PBM and PDF."""
+    """The page as 1-bit black and white, for PBM and PDF."""
     present = distinct(page.values, 2)
     if len(present) <= 2 and not page.nodata:
         if page.kind == "numbers":
@@ -61,6 +71,7 @@ def for_bilevel(page: Page) -> Page:
 
 
 def for_pgm(page: Page) -> Page:
+    """The page as opaque grey levels."""
     page = _opaque(page if page.kind == "grey" else _as_image(page, "PGM"), "PGM")
     if page.kind == "grey" and page.bits > 1:
         return page
@@ -71,17 +82,30 @@ def for_pgm(page: Page) -> Page:
 
 
 def for_ppm(page: Page) -> Page:
+    """The page as opaque colours."""
     page = _opaque(_as_image(page, "PPM"), "PPM")
     return _as_colour(page if page.kind == "colour" else _shallow(page, "PPM"))
 
 
 def for_pnm(page: Page) -> Page:
+    """The page as grey levels if it has them, and else as colours."""
     page = _opaque(_as_image(page, "PNM"), "PNM")
     return page if page.kind == "grey" else for_ppm(page)
 
 
 def for_array(page: Page) -> Page:
-    return page
+    """The page with the numbers that its file holds, since an array has no black or white."""
+    return page.as_stored()
+
+
+def keeping_numbers(page: Page, fit: Callable[[Page], Page]) -> Page:
+    """`fit(page)` for a page of classes, or a refusal if their numbers would change."""
+    if page.kind == "grey" and page.bits > 1:
+        page = replace(page, bits=8 * page.values.itemsize, maximum=None)  # Not to be scaled.
+    fitted = fit(page)
+    if not np.array_equal(fitted.values, page.values, equal_nan=True):
+        raise FormatError(f"the output format would change the numbers of the classes; {ADVICE}")
+    return fitted
 
 
 def _as_image(page: Page, name: str) -> Page:
@@ -90,7 +114,7 @@ def _as_image(page: Page, name: str) -> Page:
         values = page.values
         if values.dtype == bool:
             return Page(values.astype(np.uint8), kind="grey", bits=1, dpi=page.dpi)
-        if not (values.min() >= 0 and values.max() < 1 << 16 and (values % 1 == 0).all()):
+        if not (values.min() >= 0 and float(values.max()) < 1 << 16 and (values % 1 == 0).all()):
             raise FormatError(f"{name} holds only whole numbers from 0 to 65535; {ADVICE}")
         bits = 8 if values.max() < 256 else 16
         return Page(values.astype(f"uint{bits}"), kind="grey", bits=bits, dpi=page.dpi)

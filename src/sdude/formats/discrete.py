@@ -11,11 +11,17 @@ from sdude.formats.threshold import otsu, paper_of
 MAX_SHADES = 64
 
 
+class ContinuousTone(FormatError):
+    """A page that is not discrete data."""
+
+
 def prepare(page: Page, options: ReadOptions) -> Page:
     """The page as it should be denoised, or a refusal with advice."""
     if options.threshold is not None and page.possible is None:
         return _threshold(page, options.threshold)
-    page = _hide_transparent(replace(page, content="labels") if options.labels else page)
+    page = _hide_transparent(
+        replace(page.as_stored(), content="labels") if options.labels else page
+    )
     if not options.labels and may_be_shades(page):
         values = page.values if page.missing is None else page.values[~page.missing]
         if len(distinct(values, MAX_SHADES, page.nodata)) > MAX_SHADES:
@@ -24,7 +30,8 @@ def prepare(page: Page, options: ReadOptions) -> Page:
 
 
 def continuous_tone(page: Page) -> FormatError:
-    return FormatError(
+    """The error for a page with too many values."""
+    return ContinuousTone(
         f"{page.name or 'the image'} has more than {MAX_SHADES} different values, like a grey "
         "or colour scan or a photograph, and only discrete data can be denoised; pass "
         "--threshold auto (or a level) to make it black and white, or --labels if each value "

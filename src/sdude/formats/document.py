@@ -10,9 +10,14 @@ from typing import BinaryIO
 
 from sdude.errors import SdudeError
 from sdude.formats.page import FormatError, Page
-from sdude.formats.pixels import upright
+from sdude.formats.pixels import QUARTER_TURNS, upright
 
 Edit = Callable[[Page], Page]
+
+# The most bytes that one compressed byte can stand for: 258 in 2 bits, and 4,096 in 12 bits.
+DEFLATE_RATIO, LZW_RATIO = 1032, 2731
+_DPI_RANGE = 0.1, 5e7  # What every format that has a resolution can hold.
+_METRIC_ROUNDING = 0.02  # Dots per inch; half a dot a metre is 0.013.
 
 
 class Document(ABC):
@@ -29,6 +34,8 @@ class Document(ABC):
     """One for each page."""
     unconvertible = ""
     """Why no other format can stand in for this file, if so."""
+    has_scans = False
+    """Some page is 1-bit, so a photograph on another page is copied instead of refused."""
 
     def __init__(self, file: BinaryIO) -> None:
         self.file = file
@@ -71,17 +78,18 @@ def same_layout(old: Page, new: Page) -> bool:
 def turned(page: Page, orientation: int) -> Page:
     """A page of stored rows, turned the right way up."""
     dpi = page.dpi
-    if dpi and orientation in (5, 6, 7, 8):
+    if dpi and orientation in QUARTER_TURNS:
         dpi = (dpi[1], dpi[0])
     return replace(page, values=upright(page.values, orientation), dpi=dpi)
 
 
 def dpi_of(across: float, down: float, units_per_inch: float) -> tuple[float, float] | None:
     """Dots per inch, made whole where a metric unit only approximates a whole number."""
-    if not (across > 0 and down > 0):
-        return None
     x, y = (dots * units_per_inch for dots in (across, down))
-    return (round(x), round(y)) if max(abs(x - round(x)), abs(y - round(y))) < 0.02 else (x, y)
+    if not all(_DPI_RANGE[0] <= dots <= _DPI_RANGE[1] for dots in (x, y)):
+        return None
+    is_whole = max(abs(x - round(x)), abs(y - round(y))) < _METRIC_ROUNDING
+    return (round(x), round(y)) if is_whole else (x, y)
 
 
 def damaged(detail: str) -> FormatError:
@@ -107,6 +115,12 @@ def read_exactly(file: BinaryIO, size: int, offset: int | None = None) -> bytes:
     check_length(file, offset + size)
     file.seek(offset)
     return file.read(size)
+
+
+def check_compressed(size: int, unpacked: int, ratio: int) -> None:
+    """Refuse `size` compressed bytes that are too few to stand for `unpacked` bytes."""
+    if size * ratio < unpacked:
+        raise damaged(f"{size:,} compressed bytes cannot hold the pixels that it declares")
 
 
 def check_length(file: BinaryIO, needed: int) -> None:
@@ -139,7 +153,7 @@ def complaints(logger: str) -> Iterator[list[str]]:
 
 @contextmanager
 def blaming_the_file(*, writing: bool = False) -> Iterator[None]:
-    """Decoders raise all manner of exceptions on a broken file; the user needs only one."""
+    """Turn the many exceptions that decoders raise on a broken file into one `FormatError`."""
     try:
         yield
     except (SdudeError, Warning):
@@ -151,3 +165,16 @@ def blaming_the_file(*, writing: bool = False) -> Iterator[None]:
             raise
         reason = error.__cause__ or error  # rasterio's own message only points to its cause.
         raise damaged(str(reason) or type(reason).__name__) from error
+
+
+@contextmanager
+def blaming_the_format(suffix: str) -> Iterator[None]:
+    """Turn an encoder's exception into a `FormatError` that does not call the input damaged."""
+    try:
+        yield
+    except (SdudeError, Warning, MemoryError, OSError):
+        raise
+    except Exception as error:
+        raise FormatError(
+            f"a {suffix} file cannot hold this data ({error}); keep the input's format"
+        ) from error

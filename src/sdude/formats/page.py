@@ -1,6 +1,6 @@
 """What every format yields, and the options that steer reading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -59,6 +59,8 @@ class Page:
     """The one value of a grey or colour page that is shown as transparent."""
     maximum: int | None = None
     """The sample that stands for white, where that is not the largest that `bits` can hold."""
+    inverted: bool = False
+    """The file stores `white` minus each of these grey levels, as a WhiteIsZero TIFF does."""
     classes: bool = False
     """The file itself says that its values are classes."""
     content: Literal["scan", "labels"] | None = None
@@ -75,6 +77,12 @@ class Page:
     def possible(self) -> tuple[int, ...] | None:
         """Both values of a two-valued format, even on a blank page; None for any other format."""
         return (0, 1) if self.kind in ("grey", "palette") and self.bits == 1 else None
+
+    def as_stored(self) -> "Page":
+        """The page with the numbers that its file holds."""
+        if not self.inverted:
+            return self
+        return replace(self, values=self.values ^ self.white, inverted=False)
 
     def lies_on(self, other: "Page") -> bool:
         """False if both are georeferenced, and to different grids."""

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import imagecodecs
 import numpy as np
 
 ByteOrder = Literal["<", ">", "="]
 
-_CHUNK = 1 << 20
+QUARTER_TURNS = (5, 6, 7, 8)
+"""The TIFF and Exif orientations that exchange rows and columns."""
+_CHUNK = 1 << 20  # Cells looked at together.
 
 
 def distinct(values: np.ndarray, limit: int, ignored: Sequence[float] = ()) -> np.ndarray:
@@ -58,16 +61,17 @@ def pack_rows(samples: np.ndarray, bits: int, order: ByteOrder = ">") -> np.ndar
         return np.packbits(rows, axis=1)
     if bits == 8 * rows.itemsize:
         return np.ascontiguousarray(rows, rows.dtype.newbyteorder(order)).view(np.uint8)
-    octets = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))[..., None].view(np.uint8)
-    return np.packbits(np.unpackbits(octets, axis=2)[..., -bits:].reshape(len(rows), -1), axis=1)
+    rows = np.ascontiguousarray(rows, np.min_scalar_type((1 << bits) - 1))
+    packed = imagecodecs.packints_encode(rows, bits, runlen=rows.shape[1])
+    return np.frombuffer(packed, np.uint8).reshape(len(rows), -1)
 
 
 def unpack_rows(rows: np.ndarray, bits: int, width: int) -> np.ndarray:
     """The inverse of `pack_rows`, for 1, 2, 4 or 8 bits."""
     if bits == 1:
         return np.unpackbits(rows, axis=1, count=width)
-    shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
-    return (rows[..., None] >> shifts & (1 << bits) - 1).reshape(len(rows), -1)[:, :width]
+    samples = imagecodecs.packints_decode(rows.tobytes(), np.uint8, bits)
+    return samples.reshape(len(rows), -1)[:, :width]
 
 
 def opaque(colours: np.ndarray) -> np.ndarray:
@@ -77,7 +81,7 @@ def opaque(colours: np.ndarray) -> np.ndarray:
 
 def upright(array: np.ndarray, orientation: int) -> np.ndarray:
     """Turn stored rows as a TIFF or Exif orientation from 1 to 8 asks."""
-    if orientation in (5, 6, 7, 8):
+    if orientation in QUARTER_TURNS:
         array = array.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):
         array = array[:, ::-1]

@@ -15,8 +15,9 @@ import numpy as np
 
 from sdude.errors import SdudeError
 from sdude.formats.catalogue import TARGETS, Target, keeps_format, recognise, suffix_of, target_for
-from sdude.formats.discrete import accept, prepare
-from sdude.formats.document import Document, blaming_the_file, system_reason
+from sdude.formats.convert import keeping_numbers
+from sdude.formats.discrete import ContinuousTone, accept, prepare
+from sdude.formats.document import Document, blaming_the_file, blaming_the_format, system_reason
 from sdude.formats.large import LargeArray
 from sdude.formats.page import MAX_PIXELS, FormatError, Page, ReadOptions
 from sdude.formats.rasters.geotiff import LargeRaster
@@ -61,7 +62,7 @@ class Source:
         with blaming_the_file():
             pages = self.document.pages()
             for page in [_stack(list(pages))] if self._stacked else pages:
-                yield prepare(page, self._options)
+                yield self._prepared(page)
 
     def write(self, file: BinaryIO, suffix: str, change: Callable[[Page], np.ndarray]) -> None:
         """Write this file again with `change(page)` as each page's values, called in order.
@@ -87,16 +88,39 @@ class Source:
                 if suffix == ".nii.gz":
                     file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)))
                 if target:
-                    target.create(file, self._converted(target, changed))
+                    with blaming_the_format(suffix):
+                        target.create(file, self._converted(target, changed))
                 elif self._stacked:
                     slices = _slices(changed(next(self.pages())))
                     self.document.rewrite(file, lambda _: next(slices))
                 else:
-                    self.document.rewrite(file, lambda page: changed(prepare(page, self._options)))
+                    self.document.rewrite(file, lambda page: changed(self._prepared(page)))
             return
         except _CallbackFailed as carrier:
             failure = cast(Exception, carrier.__cause__)
         raise failure
+
+    def _prepared(self, page: Page) -> Page:
+        """The page to denoise. A photograph among scans has no cell with data, so it is copied."""
+        try:
+            return prepare(page, self._options)
+        except ContinuousTone:
+            if not self.document.has_scans:
+                raise
+        self.document.note(
+            f"{page.name} is copied as it is: it is grey or colour; --threshold auto would clean it"
+        )
+        return replace(page, missing=np.ones(page.values.shape, bool))
+
+    def _fitted(self, page: Page, target: Target) -> Page:
+        """The page recast for another format."""
+        if self._options.labels:
+            return keeping_numbers(page, target.fit)
+        fitted = target.fit(page)
+        is_rescaled = page.kind == fitted.kind == "grey" and 1 < page.white < fitted.white
+        if is_rescaled:
+            self.document.note("the grey levels are rescaled; --labels keeps their numbers")
+        return fitted
 
     def _target(self, suffix: str) -> Target:
         target = target_for(suffix)
@@ -118,14 +142,13 @@ class Source:
     def _converted(self, target: Target, changed: Callable[[Page], Page]) -> Iterator[Page]:
         for index, page in enumerate(self.pages()):
             if index == 0:
-                target.fit(page)  # Refuse before the long work, not after it.
+                self._fitted(page, target)  # Refuse before the long work, not after it.
                 kept = "the pixels and their dpi" if page.dpi and target.has_dpi else "the pixels"
                 if self.format not in ("PNM", "NPY"):
                     self.document.note(f"converted from {self.format}: only {kept} are kept")
-            if target.holds == "pages" and page.values.ndim == 3:
-                yield from _slices(changed(page))
-            else:
-                yield changed(page)
+            is_sliced = target.holds == "pages" and page.values.ndim == 3
+            for part in _slices(changed(page)) if is_sliced else [changed(page)]:
+                yield self._fitted(part, target)
 
 
 @contextmanager
@@ -193,6 +216,7 @@ def _note_sidecars(document: Document, path: Path) -> None:
 
 
 def check_size(shape: tuple[int, ...], limit: int) -> None:
+    """Refuse a shape with no pixels, or with more than `limit`."""
     if min(shape, default=0) <= 0:
         raise FormatError(f"the header declares no pixels (shape {shape}); export the file again")
     if math.prod(shape) > limit:
@@ -205,7 +229,7 @@ def check_size(shape: tuple[int, ...], limit: int) -> None:
 def _stack(pages: list[Page]) -> Page:
     def layout(page: Page) -> tuple[object, ...]:
         palette = None if page.palette is None else page.palette.tobytes()
-        return page.kind, page.white, page.values.dtype, page.nodata, palette
+        return page.kind, page.white, page.inverted, page.values.dtype, page.nodata, palette
 
     if len({layout(page) for page in pages}) > 1:
         raise FormatError(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import tifffile
 from formats.kit import notes, pattern, read, rewrite, run, same
 from numpy.testing import assert_array_equal
 from rasterio.enums import ColorInterp, Resampling
@@ -196,3 +197,21 @@ def test_files_beside_it_are_mentioned(path):
     save(path, pattern(4))
     path.with_name("in.tif.aux.xml").write_text("<PAMDataset/>")
     assert "in.tif.aux.xml" in notes(path)
+
+
+@pytest.mark.parametrize(("dtype", "nodata"), [("uint64", 2**64 - 1), ("int64", 2**62 + 1)])
+def test_nodata_of_64_bits_is_exact(path, dtype, nodata):
+    tag = (42113, "s", 0, str(nodata), True)
+    tifffile.imwrite(path, pattern(3).astype(dtype), extratags=[tag])
+    assert read(path)[0].nodata == (nodata,)
+
+
+@pytest.mark.parametrize("shape", [(3000, 650), (650, 3000), (2000, 30)])
+def test_overviews_of_a_long_raster_are_all_filled(path, shape):
+    save(path, pattern(4, shape))
+    with rasterio.open(path, "r+") as dataset:
+        dataset.build_overviews([2, 3, 8, 32], Resampling.nearest)
+    copy = rewrite(path, lambda page: np.full_like(page.values, 9))
+    with tifffile.TiffFile(path) as old, tifffile.TiffFile(copy) as new:
+        assert [page.shape for page in new.pages] == [page.shape for page in old.pages]
+        assert all((page.asarray() == 9).all() for page in new.pages)

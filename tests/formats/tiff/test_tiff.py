@@ -159,7 +159,7 @@ def test_jpeg_compression_is_replaced(path):
     tifffile.imwrite(path, np.full((32, 32, 3), 90, np.uint8), compression="jpeg")
     values = pattern(3, (32, 32)).astype(np.uint32) * 0x102030
     assert_array_equal(read(rewrite(path, lambda _: values))[0].values, values)
-    assert "lossless" in notes(path)
+    assert "lossless" in notes(path, lambda _: values)
 
 
 def test_threshold_writes_group_4(path):

@@ -78,3 +78,12 @@ def test_a_wrong_gzip_checksum_is_an_error(tmp_path):
     (tmp_path / "in.nii.gz").write_bytes(data)
     with pytest.raises(FormatError, match="damaged"):
         read(tmp_path / "in.nii.gz")
+
+
+def test_a_short_file_is_cut_short_whatever_its_header_claims(tmp_path):
+    with (tmp_path / "in.npy").open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (1 << 25, 1 << 25)}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.write(bytes(64))
+    with pytest.raises(FormatError, match="has 64 bytes of values"):
+        read(tmp_path / "in.npy", max_pixels=1 << 50)

@@ -12,7 +12,15 @@ from typing import BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from sdude.formats.document import Document, Edit, damaged, read_exactly, same_layout
+from sdude.formats.document import (
+    LZW_RATIO,
+    Document,
+    Edit,
+    check_compressed,
+    damaged,
+    read_exactly,
+    same_layout,
+)
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import opaque
 
@@ -140,8 +148,9 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
 
 
 def _decode(frame: _Frame, pixels: bytes) -> np.ndarray:
-    """Shown one frame with no table, Pillow gives the indices as they are."""
+    """A frame's indices, which Pillow leaves as they are if it is shown no table."""
     size = frame.box[2:]
+    check_compressed(len(pixels), size[0] * size[1], LZW_RATIO)
     head = (
         _SCREEN.pack(b"GIF89a", *size, 0)
         + b","

@@ -8,7 +8,7 @@ from PIL import ExifTags, JpegImagePlugin
 
 from sdude.formats.document import Document, Edit, dpi_of, lossy, turned
 from sdude.formats.page import Page
-from sdude.formats.pixels import join_colours
+from sdude.formats.pixels import QUARTER_TURNS, join_colours
 
 
 class Jpeg(Document):
@@ -21,7 +21,7 @@ class Jpeg(Document):
         self._image = JpegImagePlugin.JpegImageFile(file)
         self._orientation = self._image.getexif().get(ExifTags.Base.Orientation, 1)
         width, height = self._image.size
-        self.shapes = [(width, height) if self._orientation in (5, 6, 7, 8) else (height, width)]
+        self.shapes = [(width, height) if self._orientation in QUARTER_TURNS else (height, width)]
 
     def pages(self) -> Iterator[Page]:
         across, down = map(float, self._image.info.get("dpi", (0, 0)))

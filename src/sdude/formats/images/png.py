@@ -12,8 +12,10 @@ import imagecodecs
 import numpy as np
 
 from sdude.formats.document import (
+    DEFLATE_RATIO,
     Document,
     Edit,
+    check_compressed,
     complaints,
     damaged,
     dpi_of,
@@ -84,6 +86,8 @@ class Png(Document):
         colour = _GREY if self._colour == _PALETTE else self._colour
         header = _HEADER.pack(self._width, self._height, bits, colour, self._interlace)
         pixels = [chunk for chunk in chunks if chunk[0] == b"IDAT"]
+        unpacked = self._width * self._height * _CHANNELS.get(colour, 1) * bits // 8
+        check_compressed(sum(len(body) for _, body in pixels), unpacked, DEFLATE_RATIO)
         with complaints("imagecodecs"):
             values = imagecodecs.png_decode(_assemble([(b"IHDR", header), *pixels, (b"IEND", b"")]))
         if bits < 8:

@@ -79,6 +79,7 @@ class Pnm(Document):
             if not self._images or re.match(rb"\s*P", data[start : start + 16]):
                 raise damaged("a header is incomplete")
         self.suffix = (".ppm", ".pbm", ".pgm")[self._images[0].magic % 3]
+        self.has_scans = any(image.bilevel for image in self._images)
         self.shapes = [(image.height, image.width) for image in self._images]
 
     def pages(self) -> Iterator[Page]:

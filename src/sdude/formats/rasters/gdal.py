@@ -1,6 +1,7 @@
 """The cells of a raster as pages, through rasterio."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ import numpy as np
 from sdude.errors import require
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import join_colours, split_colours
+from sdude.formats.tiff.directory import Tag
+from sdude.formats.tiff.ifd import Reader
 
 Dataset = Any
 """An open rasterio dataset."""
@@ -63,11 +66,7 @@ def read_header(dataset: Dataset) -> Header:
     """What the raster holds, without reading a cell."""
     if "complex" in dataset.dtypes[0]:
         raise FormatError("the cells are complex numbers; save the classes as integers first")
-    roles = [role.name for role in dataset.colorinterp]
-    groups: list[tuple[int, ...]] = [(i + 1,) for i, role in enumerate(roles) if role != "alpha"]
-    if roles[:3] == ["red", "green", "blue"] and dataset.dtypes[0] == "uint8":
-        groups[:3] = [(1, 2, 3)]
-    layers = []
+    groups, layers = _band_groups(dataset), []
     for bands in groups:
         name = f"band {bands[0]}" if len(groups) > 1 else ""
         placement = (str(dataset.crs), dataset.transform[:6]) if dataset.crs else None
@@ -91,22 +90,43 @@ def write_pages(
     """Write each layer's values and the source's alpha. A block should be written only once."""
     cells = np.empty((output.count, *values[0].shape), output.dtypes[0])
     rest = set(output.indexes)
-    for layer, array in zip(read_header(source).layers, values, strict=True):
-        planes = np.moveaxis(split_colours(array, 8, 3), -1, 0) if len(layer.bands) > 1 else array
-        cells[np.subtract(layer.bands, 1)] = planes
-        rest -= set(layer.bands)
+    for bands, array in zip(_band_groups(source), values, strict=True):
+        planes = np.moveaxis(split_colours(array, 8, 3), -1, 0) if len(bands) > 1 else array
+        cells[np.subtract(bands, 1)] = planes
+        rest -= set(bands)
     for band in rest:
         cells[band - 1] = source.read(band, window=window)
     output.write(cells, window=window)
 
 
+def _band_groups(dataset: Dataset) -> list[tuple[int, ...]]:
+    """The bands of each layer."""
+    roles = [role.name for role in dataset.colorinterp]
+    groups: list[tuple[int, ...]] = [(i + 1,) for i, role in enumerate(roles) if role != "alpha"]
+    if roles[:3] == ["red", "green", "blue"] and dataset.dtypes[0] == "uint8":
+        groups[:3] = [(1, 2, 3)]
+    return groups
+
+
+def _nodata(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
+    """The nodata value as the cells hold it, if they can."""
+    if dtype in (np.int64, np.uint64) and dataset.driver == "GTiff":
+        # rasterio gives a float, which has too few digits.
+        with Path(dataset.name).open("rb") as file:
+            text = Reader(file).directories[0].numbers(Tag.GDAL_NODATA).tobytes().strip(b"\0 ")
+        if re.fullmatch(rb"-?\d{1,20}", text):
+            return (int(text),) if np.iinfo(dtype).min <= int(text) <= np.iinfo(dtype).max else ()
+    if dataset.nodata is None or math.isnan(dataset.nodata):
+        return ()
+    # The tag is decimal text, and the cells hold the nearest number of their type.
+    value = dtype.type(dataset.nodata).item()
+    return (value,) if dtype.kind == "f" or value == dataset.nodata else ()
+
+
 def _blank(dataset: Dataset, bands: tuple[int, ...]) -> Page:
+    """The page of these bands, without cells."""
     band, dtype = bands[0], np.dtype(dataset.dtypes[0])
-    nodata: tuple[float, ...] = ()
-    if dataset.nodata is not None and not math.isnan(dataset.nodata):
-        # The tag is decimal text, and the cells hold the nearest number of their type.
-        value = dtype.type(dataset.nodata).item()
-        nodata = (value,) if dtype.kind == "f" or value == dataset.nodata else ()
+    nodata = _nodata(dataset, dtype)
     if len(bands) > 1:
         colours = tuple(value * 0x010101 for value in nodata)
         return Page(np.empty((0, 0), np.uint32), colours, kind="colour")

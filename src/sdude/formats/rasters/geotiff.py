@@ -25,12 +25,15 @@ from sdude.formats.rasters.gdal import (
     write_pages,
 )
 from sdude.formats.tiff import strips
-from sdude.formats.tiff.ifd import Directory, Reader, Tag, Writer, raw_segments
-from sdude.formats.tiff.pages import RGB, YCBCR, Tiff, is_page
+from sdude.formats.tiff.directory import Directory, Photometric, Tag, is_mask, is_page
+from sdude.formats.tiff.ifd import Reader, Writer
+from sdude.formats.tiff.pages import Tiff
+from sdude.formats.tiff.validation import check_blocks, unsupported_compression
 
 # Pixel scale, tie points, transformation, geo keys, GDAL's nodata and RPC coefficients.
-_GEO_TAGS = {33550, 33922, 34264, 34735, 42113, 50844}
-_LERC, _GDAL_METADATA = 34887, 42112
+_GEO_TAGS = {33550, 33922, 34264, 34735, Tag.GDAL_NODATA, 50844}
+_LERC = 34887
+_CLASSIC_BITS = 8 << 31  # 2 GB of cells, which with overviews and bad luck still fit in 4 GB.
 # The JPEG tables, the description of YCbCr and LERC's parameters.
 _LOSSY_TAGS = (347, 529, 530, 531, 532, 50674)
 
@@ -50,10 +53,11 @@ def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
     Overviews are built again afterwards. A write that failed is an `OSError`.
     """
     with source.open("rb") as old, destination.open("wb") as new:
-        _copy_all_but_cells(old, new)
+        reader = Reader(old)
+        _copy_all_but_cells(reader, old, new)
     with open_raster(destination, "r+") as dataset:
         yield dataset
-        if factors := dataset.overviews(1):
+        if factors := _overview_factors(reader.directories):
             from rasterio.enums import Resampling
 
             dataset.build_overviews(factors, Resampling.mode)
@@ -69,6 +73,9 @@ class GeoTiff(Document):
         super().__init__(file)
         if sum(map(is_page, reader.directories)) > 1:
             raise FormatError("this GeoTIFF holds several rasters; save them as bands or files")
+        if fault := unsupported_compression(reader.directories[0]):
+            raise FormatError(f"the raster {fault}")
+        check_blocks(reader.directories[0])
         with ExitStack() as stack:
             if isinstance(file.name, str) and file.name.isprintable():
                 self._path = Path(file.name)
@@ -159,25 +166,24 @@ def _differences(path: Path, dataset: Dataset) -> Iterator[str]:
 def _is_lossy(directory: Directory) -> bool:
     scheme = directory.get(Tag.COMPRESSION, strips.NONE)
     if scheme == _LERC:
-        return b'"MAX_Z_ERROR' in directory.numbers(_GDAL_METADATA).tobytes()
+        return b'"MAX_Z_ERROR' in directory.numbers(Tag.GDAL_METADATA).tobytes()
     return scheme not in strips.LOSSLESS
 
 
-def _copy_all_but_cells(source: BinaryIO, destination: BinaryIO) -> None:
+def _copy_all_but_cells(reader: Reader, source: BinaryIO, destination: BinaryIO) -> None:
     """Write a sparse file: GDAL takes a block at offset 0 as one that is yet to be written."""
-    reader = Reader(source)
     first = reader.directories[0]
     bits = math.prod(first.get(tag, 1) for tag in (Tag.WIDTH, Tag.HEIGHT, Tag.SAMPLES, Tag.BITS))
-    writer = Writer(destination, reader.order, big=reader.big or bits > 8 << 31)
+    writer = Writer(destination, reader.order, big=reader.big or bits > _CLASSIC_BITS)
     for directory in reader.directories:
-        if _is_mask(directory):
-            writer.add(directory, raw_segments(source, directory), source)
+        if is_mask(directory):
+            writer.copy(directory, source)
             continue
         if _is_lossy(directory):
             directory = directory.without(_LOSSY_TAGS)
             directory.set(Tag.COMPRESSION, strips.DEFLATE)
-            if directory.get(Tag.PHOTOMETRIC) == YCBCR:
-                directory.set(Tag.PHOTOMETRIC, RGB)
+            if directory.get(Tag.PHOTOMETRIC) == Photometric.YCBCR:
+                directory.set(Tag.PHOTOMETRIC, Photometric.RGB)
         writer.add(directory, [b""] * len(directory.extents()), source)
     writer.finish()
 
@@ -186,7 +192,7 @@ def _check_complete(path: Path) -> None:
     """GDAL writes its last blocks on closing, when rasterio no longer reports a full disk."""
     with path.open("rb") as file:
         try:
-            images = [entry for entry in Reader(file).directories if not _is_mask(entry)]
+            images = [entry for entry in Reader(file).directories if not is_mask(entry)]
             complete = all(size for image in images for _, size in image.extents())
         except FormatError:
             complete = False
@@ -194,5 +200,13 @@ def _check_complete(path: Path) -> None:
         raise OSError(errno.EIO, "some blocks were not written; is the disk full?")
 
 
-def _is_mask(directory: Directory) -> bool:
-    return bool(directory.get(Tag.SUBFILE_TYPE) & 0b100)
+def _overview_factors(directories: Sequence[Directory]) -> list[int]:
+    """The factors by which GDAL knows the overviews. rasterio's go by the width alone."""
+    (height, width), *overviews = (
+        (each.get(Tag.HEIGHT), each.get(Tag.WIDTH)) for each in directories if not is_mask(each)
+    )
+    factors = set()
+    for shape in overviews:
+        ratio = width / shape[1] if width > 1 and width >= height // 2 else height / shape[0]
+        factors.add(int(ratio + 0.5))
+    return sorted(factors)

@@ -1,6 +1,7 @@
 """CCITT fax coding for TIFF and PDF. A set bit is a black run, whatever it means on the page.
 
 Both directions go through libtiff, which takes whole files: each strip is wrapped in a small one.
+imagecodecs' own fax decoders take bare strips, but return a cut or damaged one without a word.
 """
 
 import io
@@ -10,7 +11,8 @@ import imagecodecs
 import numpy as np
 
 from sdude.formats.document import complaints, damaged
-from sdude.formats.tiff.ifd import LONG, Directory, Reader, Tag, Writer, raw_segments
+from sdude.formats.tiff.directory import LONG, Directory, Tag
+from sdude.formats.tiff.ifd import Reader, Writer, raw_segments
 
 RUN_LENGTH, GROUP_3, GROUP_4 = 2, 3, 4
 _PILLOW_NAMES = {RUN_LENGTH: "tiff_ccitt", GROUP_3: "group3", GROUP_4: "group4"}

@@ -1,96 +1,36 @@
-"""TIFF's container: directories of tags, kept as raw bytes so that a copy loses none."""
+"""TIFF's container: reading and writing the chain of image file directories."""
 
 import struct
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import BinaryIO, NamedTuple
+from collections.abc import Iterable
+from typing import BinaryIO
 
 import numpy as np
 
 from sdude.formats.document import check_length, damaged, read_exactly
 from sdude.formats.page import FormatError
 from sdude.formats.pixels import ByteOrder
+from sdude.formats.tiff.directory import (
+    EXTENTS,
+    IFD,
+    IFD8,
+    LONG,
+    LONG8,
+    TYPES,
+    Directory,
+    Extent,
+    Field,
+    Tag,
+)
 
-
-class Tag(IntEnum):
-    SUBFILE_TYPE = 254
-    WIDTH = 256
-    HEIGHT = 257
-    BITS = 258
-    COMPRESSION = 259
-    PHOTOMETRIC = 262
-    FILL_ORDER = 266
-    DESCRIPTION = 270
-    STRIP_OFFSETS = 273
-    ORIENTATION = 274
-    SAMPLES = 277
-    ROWS_PER_STRIP = 278
-    STRIP_SIZES = 279
-    X_RESOLUTION = 282
-    Y_RESOLUTION = 283
-    PLANAR = 284
-    T4_OPTIONS = 292
-    RESOLUTION_UNIT = 296
-    PREDICTOR = 317
-    COLOUR_MAP = 320
-    TILE_WIDTH = 322
-    TILE_HEIGHT = 323
-    TILE_OFFSETS = 324
-    TILE_SIZES = 325
-    SUB_DIRECTORIES = 330
-    EXTRA_SAMPLES = 338
-    SAMPLE_FORMAT = 339
-
-
-SHORT, LONG, RATIONAL, LONG8 = 3, 4, 5, 16
-# Each field type as a NumPy type; a rational is two numbers.
-_TYPES = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "2u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4"}
-_TYPES |= {10: "2i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8"}
+_CLASSIC, _BIG = 42, 43  # The versions.
+_FREE_SPACE = 288, 289
+_LARGEST_CLASSIC = 0xF000_0000  # Bytes of data that leave room below 4 GB for the directories.
+_DEEPEST = 3  # Levels of sub-directories: a sub-image, its Exif data, and that one's link.
+# Directories and data lie side by side, so a sound file names each of its bytes about once.
+_MOST_OVERLAP, _ANY_OVERLAP = 4, 1 << 20
 # Tags that point to directories: sub-images, fax profile, Exif, GPS and interoperability.
 _POINTERS = (Tag.SUB_DIRECTORIES, 400, 34665, 34853, 40965)
-# Tags that point to data, each with the tag of its sizes; the last is an Exif thumbnail.
-_EXTENTS = ((Tag.TILE_OFFSETS, Tag.TILE_SIZES), (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES), (513, 514))
-
-
-class Field(NamedTuple):
-    type: int
-    data: bytes
-
-
-@dataclass
-class Directory:
-    """The tags of one image, in the byte order ("<" or ">") of its file."""
-
-    order: ByteOrder
-    fields: dict[int, Field] = field(default_factory=dict)
-    children: dict[int, list["Directory"]] = field(default_factory=dict)
-
-    def numbers(self, tag: int) -> np.ndarray:
-        kind, data = self.fields.get(tag, Field(SHORT, b""))
-        return np.frombuffer(data, np.dtype(_TYPES[kind]).base.newbyteorder(self.order))
-
-    def get(self, tag: int, default: int = 0) -> int:
-        numbers = self.numbers(tag)
-        return int(numbers[0]) if len(numbers) else default
-
-    def set(self, tag: int, numbers: int | Sequence[int] | np.ndarray, kind: int = SHORT) -> None:
-        dtype = np.dtype(_TYPES[kind]).base.newbyteorder(self.order)
-        self.fields[tag] = Field(kind, np.array(numbers, dtype).tobytes())
-
-    def without(self, tags: Iterable[int]) -> "Directory":
-        fields = dict(self.fields)
-        for tag in tags:
-            fields.pop(tag, None)
-        return Directory(self.order, fields, self.children)
-
-    def extents(self) -> list[tuple[int, int]]:
-        """The offset and size of each strip or tile."""
-        for offsets, sizes in _EXTENTS:
-            if offsets in self.fields:
-                pairs = self.numbers(offsets).tolist(), self.numbers(sizes).tolist()
-                return list(zip(*pairs, strict=False))
-        return []
+_EXTENT_TAGS = {tag for pair in EXTENTS for tag in pair}
 
 
 class Reader:
@@ -99,9 +39,11 @@ class Reader:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.order: ByteOrder = "<" if read_exactly(file, 2, 0) == b"II" else ">"
-        self.big = self._unpack("H") == (43,)
+        self.big = self._unpack("H") == (_BIG,)
         self._word = "Q" if self.big else "I"
         self.broken_links = 0
+        self._values: dict[tuple[int, int], bytes] = {}  # Pages may share a palette or a profile.
+        self._allowance = _Allowance(file)
         file.seek(8 if self.big else 4)
         (offset,) = self._unpack(self._word)
         found: dict[int, Directory] = {}
@@ -116,7 +58,7 @@ class Reader:
         layout = self.order + layout
         return struct.unpack(layout, read_exactly(self._file, struct.calcsize(layout)))
 
-    def _directory(self, offset: int, depth: int = 0) -> tuple[Directory, int]:
+    def _directory(self, offset: int, parents: tuple[int, ...] = ()) -> tuple[Directory, int]:
         """A directory, and the offset of the next."""
         check_length(self._file, offset)
         self._file.seek(offset)
@@ -124,29 +66,54 @@ class Reader:
         entry = struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
         entries = read_exactly(self._file, count * entry.size)
         (following,) = self._unpack(self._word)
+        self._allowance.spend(len(entries) + entry.size)
         directory = Directory(self.order)
         for tag, kind, count, data in entry.iter_unpack(entries):
-            if kind not in _TYPES:  # The standard tells readers to pass over unknown types.
+            if kind not in TYPES:  # The standard tells readers to pass over unknown types.
                 continue
-            size = count * np.dtype(_TYPES[kind]).itemsize
+            size = count * np.dtype(TYPES[kind]).itemsize
             if size > len(data):
-                data = read_exactly(self._file, size, *struct.unpack(self.order + self._word, data))
+                data = self._value(tag, size, *struct.unpack(self.order + self._word, data))
             directory.fields.setdefault(tag, Field(kind, data[:size]))
         check_length(self._file, max(map(sum, directory.extents()), default=0))
         for tag, (kind, _) in list(directory.fields.items()):
-            if tag in _POINTERS or kind in (13, 18):
-                self._adopt(directory, tag, depth + 1)
+            if tag in _POINTERS or kind in (IFD, IFD8):
+                self._read_children(directory, tag, (*parents, offset))
         return directory, following
 
-    def _adopt(self, directory: Directory, tag: int, depth: int) -> None:
+    def _value(self, tag: int, size: int, offset: int) -> bytes:
+        """The bytes of a tag that are too many for its entry."""
+        if tag in _EXTENT_TAGS or (offset, size) not in self._values:
+            self._values[offset, size] = read_exactly(self._file, size, offset)
+            self._allowance.spend(size)
+        return self._values[offset, size]
+
+    def _read_children(self, directory: Directory, tag: int, parents: tuple[int, ...]) -> None:
+        """Replace a tag by the directories that it points to."""
+        self._allowance.spend(len(directory.fields[tag].data))
         offsets = [offset for offset in directory.numbers(tag).tolist() if offset]
         del directory.fields[tag]
-        if offsets and depth <= 3:
+        if len(parents) > _DEEPEST or set(offsets) & set(parents):
+            self.broken_links += 1
+        elif offsets:
             try:
-                directory.children[tag] = [self._directory(at, depth)[0] for at in offsets]
+                directory.children[tag] = [self._directory(at, parents)[0] for at in offsets]
             except FormatError:
+                self._allowance.spend(0)
                 # Many programs copy such a pointer without what it points to.
                 self.broken_links += 1
+
+
+class _Allowance:
+    """Stops a small file whose parts overlap from taking time and memory without bound."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._left = _MOST_OVERLAP * file.seek(0, 2) + _ANY_OVERLAP
+
+    def spend(self, size: int) -> None:
+        self._left -= size
+        if self._left < 0:
+            raise damaged("its parts overlap again and again")
 
 
 class Writer:
@@ -159,16 +126,24 @@ class Writer:
     def __init__(self, file: BinaryIO, order: ByteOrder = "<", *, big: bool = False) -> None:
         self._file, self._order, self._big = file, order, big
         self._pages: list[Directory] = []
+        self._allowance: _Allowance | None = None
+        self._copies: dict[Extent, Extent] = {}  # What the source shares, the copy shares.
+        self._values: dict[int, tuple[int, bytes]] = {}  # By identity, not by content.
         file.write(bytes(16))
 
     def add(
         self, directory: Directory, segments: Iterable[bytes], source: BinaryIO | None = None
     ) -> None:
         """Append an image; the data of its sub-directories is copied from `source`."""
-        self._pages.append(self._place(directory, segments, source))
+        self._pages.append(self._place(directory, map(self._store, segments), source))
+
+    def copy(self, directory: Directory, source: BinaryIO) -> None:
+        """Append an image of `source` without decoding it."""
+        self._pages.append(self._copied(directory, source))
 
     def finish(self) -> None:
-        self._big |= self._file.tell() > 0xF000_0000
+        """Write the directories and the header."""
+        self._big |= self._file.tell() > _LARGEST_CLASSIC
         word = self._order + ("Q" if self._big else "I")
         links = [8 if self._big else 4]
         offsets = []
@@ -180,22 +155,32 @@ class Writer:
             self._file.write(struct.pack(word, offset))
         self._file.seek(0)
         self._file.write(b"II" if self._order == "<" else b"MM")
-        version = (43, 8, 0) if self._big else (42,)
+        version = (_BIG, 8, 0) if self._big else (_CLASSIC,)
         self._file.write(struct.pack(f"{self._order}{len(version)}H", *version))
 
+    def _store(self, data: bytes) -> Extent:
+        return self._file.tell() if data else 0, self._file.write(data)  # An absent block is at 0.
+
+    def _copied(self, directory: Directory, source: BinaryIO) -> Directory:
+        self._allowance = self._allowance or _Allowance(source)
+        for offset, size in directory.extents():
+            if (offset, size) not in self._copies:
+                self._allowance.spend(size)
+                self._copies[offset, size] = self._store(read_exactly(source, size, offset))
+        return self._place(directory, map(self._copies.__getitem__, directory.extents()), source)
+
     def _place(
-        self, directory: Directory, segments: Iterable[bytes], source: BinaryIO | None
+        self, directory: Directory, written: Iterable[Extent], source: BinaryIO | None
     ) -> Directory:
-        placed = directory.without((288, 289))  # The old file's free space.
-        # An absent block has offset 0.
-        extents = [(self._file.tell() if data else 0, self._file.write(data)) for data in segments]
-        if extents:
-            tags = next((pair for pair in _EXTENTS if pair[0] in placed.fields), _EXTENTS[1])
+        """A copy of the directory that points to the data in this file."""
+        placed = directory.without(_FREE_SPACE)
+        if extents := list(written):
+            tags = next((pair for pair in EXTENTS if pair[0] in placed.fields), EXTENTS[1])
             for tag, numbers in zip(tags, zip(*extents, strict=True), strict=True):
                 placed.set(tag, numbers, LONG8)
         if source:
             placed.children = {
-                tag: [self._place(child, raw_segments(source, child), source) for child in children]
+                tag: [self._copied(child, source) for child in children]
                 for tag, children in directory.children.items()
             }
         return placed
@@ -210,9 +195,11 @@ class Writer:
             if directory.fields[tag].type == LONG8 and not self._big:
                 directory.set(tag, directory.numbers(tag), LONG)
             kind, data = directory.fields[tag]
-            count = len(data) // np.dtype(_TYPES[kind]).itemsize
+            count = len(data) // np.dtype(TYPES[kind]).itemsize
             if len(data) > room:
-                data = struct.pack(self._order + word, self._append(data))
+                if id(data) not in self._values:
+                    self._values[id(data)] = self._append(data), data
+                data = struct.pack(self._order + word, self._values[id(data)][0])
             entries.append(struct.pack(f"{self._order}HH{word}{room}s", tag, kind, count, data))
         count_field = struct.pack(self._order + ("Q" if self._big else "H"), len(entries))
         return self._append(count_field + b"".join(entries) + bytes(room))

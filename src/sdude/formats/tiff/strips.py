@@ -6,22 +6,22 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from sdude.formats.document import damaged
 from sdude.formats.pixels import pack_rows
 from sdude.formats.tiff import fax
-from sdude.formats.tiff.ifd import Directory, Tag, raw_segments
+from sdude.formats.tiff.directory import Directory, Tag
+from sdude.formats.tiff.ifd import raw_segments
 
-NONE, DEFLATE = 1, 8
-_PACKBITS = 32773
-_CODECS = {5: "lzw", DEFLATE: "zlib", 32946: "zlib", 34925: "lzma", 50000: "zstd"}
-LOSSLESS = (NONE, _PACKBITS, *_CODECS, *fax.SCHEMES)
+NONE, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE = 1, 5, 6, 7, 8, 32773, 32946
+_CODECS = {LZW: "lzw", DEFLATE: "zlib", OLD_DEFLATE: "zlib", 34925: "lzma", 50000: "zstd"}
+_DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3  # The predictors.
+_SEPARATE_PLANES = _LOW_BIT_FIRST = 2
+LOSSLESS = (NONE, PACKBITS, *_CODECS, *fax.SCHEMES)
 MADE_LOSSLESS = "a compression that may lose detail was replaced by a lossless one"
 
 
 def encode(samples: np.ndarray, directory: Directory) -> Iterator[bytes]:
     """Compress an array of rows, columns and samples."""
-    separate = directory.get(Tag.PLANAR) == 2
-    for plane in np.split(samples, samples.shape[2] if separate else 1, axis=2):
+    for plane in np.split(samples, samples.shape[2] if has_planes(directory) else 1, axis=2):
         for place, (height, width) in _blocks(directory):
             block = plane[place]
             if block.shape[:2] != (height, width):
@@ -34,9 +34,7 @@ def decode_fax(file: BinaryIO, directory: Directory) -> tuple[np.ndarray, str]:
     """The bits of a fax-coded image, and a description of its first damage."""
     bits = np.empty((directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)), np.uint8)
     scheme, options = directory.get(Tag.COMPRESSION), directory.get(Tag.T4_OPTIONS)
-    blocks, damage = list(_blocks(directory)), ""
-    if len(blocks) > len(directory.extents()):
-        raise damaged("some strips are missing")
+    blocks, damage = _blocks(directory), ""
     for (place, shape), data in zip(blocks, raw_segments(file, directory), strict=False):
         block, fault = fax.decode(_in_fill_order(data, directory), shape, scheme, options)
         height, width = bits[place].shape
@@ -45,12 +43,24 @@ def decode_fax(file: BinaryIO, directory: Directory) -> tuple[np.ndarray, str]:
     return bits, damage
 
 
+def has_planes(directory: Directory) -> bool:
+    """Whether each sample of a pixel is stored in blocks of its own."""
+    return directory.get(Tag.PLANAR) == _SEPARATE_PLANES
+
+
+def block_shape(directory: Directory) -> tuple[int, int]:
+    """The rows and columns of a tile, or of a full strip."""
+    if Tag.TILE_WIDTH in directory.fields:
+        return directory.get(Tag.TILE_HEIGHT), directory.get(Tag.TILE_WIDTH)
+    height = directory.get(Tag.HEIGHT)
+    return min(directory.get(Tag.ROWS_PER_STRIP) or height, height), directory.get(Tag.WIDTH)
+
+
 def _blocks(directory: Directory) -> Iterator[tuple[tuple[slice, slice], tuple[int, int]]]:
     """Each block's place in the image and its stored shape: tiles overhang, strips do not."""
     height, width = directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)
     tiled = Tag.TILE_WIDTH in directory.fields
-    down = directory.get(Tag.TILE_HEIGHT if tiled else Tag.ROWS_PER_STRIP) or height
-    across = directory.get(Tag.TILE_WIDTH, width)
+    down, across = block_shape(directory)
     for top in range(0, height, down):
         for left in range(0, width, across):
             place = slice(top, top + down), slice(left, left + across)
@@ -63,20 +73,20 @@ def _compress(block: np.ndarray, directory: Directory) -> bytes:
         return fax.encode(block[..., 0], scheme, directory.get(Tag.T4_OPTIONS))
     order = directory.order
     predictor = directory.get(Tag.PREDICTOR) if scheme in _CODECS else 1
-    if predictor == 2:
+    if predictor == _DIFFERENCES:
         block = np.ascontiguousarray(block).view(f"u{block.itemsize}")
         block = np.diff(block, axis=1, prepend=block.dtype.type(0))
-    elif predictor == 3:
+    elif predictor == _FLOAT_DIFFERENCES:
         # Its output is a stream of bytes, the same in either byte order.
         block, order = imagecodecs.floatpred_encode(np.ascontiguousarray(block), axis=1), "="
     rows = pack_rows(block, directory.get(Tag.BITS, 1), order)
     if scheme == NONE:
         return rows.tobytes()
-    if scheme == _PACKBITS:
+    if scheme == PACKBITS:
         return bytes(imagecodecs.packbits_encode(rows, axis=-1))
     return getattr(imagecodecs, f"{_CODECS[scheme]}_encode")(rows.tobytes())
 
 
 def _in_fill_order(data: bytes, directory: Directory) -> bytes:
-    reverse = directory.get(Tag.FILL_ORDER) == 2
+    reverse = directory.get(Tag.FILL_ORDER) == _LOW_BIT_FIRST
     return bytes(imagecodecs.bitorder_decode(data)) if reverse else data

@@ -9,11 +9,12 @@ import numpy as np
 
 from sdude.errors import require
 from sdude.formats.document import damaged
-from sdude.formats.page import Page
+from sdude.formats.page import FormatError, Page
 from sdude.formats.volumes.raw import RawArrays, stack
 
 _LABEL_INTENTS = (1002, 1003)
-_MAX_VOLUMES = 1 << 20
+_MAX_VOLUMES = 1 << 20  # Far more than any series has, and few enough to list.
+_MAX_AXES = 7
 
 
 class Nifti(RawArrays):
@@ -48,6 +49,8 @@ class Nifti(RawArrays):
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
     nibabel = require("nibabel", "nifti", "NIfTI")
     values = stack(pages)
+    if values.ndim > _MAX_AXES:
+        raise FormatError(f"NIfTI holds at most {_MAX_AXES} dimensions; write .npy")
     if values.dtype in (np.bool_, np.float16):  # NIfTI has neither.
         values = values.astype(np.uint8 if values.dtype == bool else np.float32)
     version = nibabel.Nifti1Image if max(values.shape) < 1 << 15 else nibabel.Nifti2Image

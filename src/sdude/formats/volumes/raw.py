@@ -1,6 +1,7 @@
 """Files that are a header followed by bare numbers. The header is copied byte for byte."""
 
 import math
+import shutil
 from collections.abc import Iterator
 from typing import BinaryIO, Literal
 
@@ -9,8 +10,12 @@ import numpy as np
 from sdude.formats.document import Document, Edit, damaged
 from sdude.formats.page import FormatError, Page
 
+_STEP = 1 << 24  # Bytes.
+
 
 class RawArrays(Document):
+    """Arrays of `dtype` that follow one another from byte `start`."""
+
     def __init__(
         self,
         file: BinaryIO,
@@ -31,22 +36,32 @@ class RawArrays(Document):
         self.file.seek(self._start)
         for index, shape in enumerate(self.shapes):
             size = math.prod(shape) * self._dtype.itemsize
-            data = self.file.read(size)
+            data = self._read(size)
             if len(data) < size:
                 raise damaged(f"it has {len(data):,} bytes of values where {size:,} are declared")
             if index == len(self.shapes) - 1:
-                self._rest = self.file.read()  # Reaching the end checks a gzip file's checksum.
+                self._end = self.file.tell()
+                self.file.seek(0, 2)  # Reaching the end checks a gzip file's checksum.
             values = np.frombuffer(data, self._dtype).reshape(shape, order=self._order)
-            native = values.astype(self._dtype.newbyteorder("="))
+            native = values.astype(self._dtype.newbyteorder("="), copy=False)
             name = self.label("volume", index)
             yield Page(native, name=name, classes=self._classes, content=self._content)
 
     def rewrite(self, file: BinaryIO, change: Edit) -> None:
         self.file.seek(0)
-        file.write(self.file.read(self._start))
+        file.write(self._read(self._start))
         for page in self.pages():
             file.write(change(page).values.astype(self._dtype).tobytes(self._order))
-        file.write(self._rest)
+        if self._end < self.file.tell():
+            self.file.seek(self._end)
+            shutil.copyfileobj(self.file, file)
+
+    def _read(self, size: int) -> bytearray:
+        """Up to `size` bytes, in steps, so that a header alone cannot claim the memory."""
+        data = bytearray()
+        while step := self.file.read(min(_STEP, size - len(data))):
+            data += step
+        return data
 
 
 def stack(pages: Iterator[Page]) -> np.ndarray:

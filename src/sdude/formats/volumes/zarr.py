@@ -1,10 +1,12 @@
 """Zarr 2 and 3. An array's metadata files are copied byte for byte."""
 
+import base64
 import json
 import os
 import shutil
+import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -42,9 +44,7 @@ class ZarrArray:
             array = _open(path, "r")
         if array.dtype.kind not in "biuf":
             raise FormatError(f"the cells are {array.dtype}; save the classes as integers first")
-        marks = (array.attrs.get(key) for key in ("nodata", "_FillValue"))
-        nodata = tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
-        blank = Page(np.empty(0, array.dtype), nodata, classes=True, content="labels")
+        blank = Page(np.empty(0, array.dtype), _nodata(array), classes=True, content="labels")
         return cls(path.absolute(), array.shape, array.shards or array.chunks, blank)
 
     def read(self, box: Box) -> np.ndarray:
@@ -64,6 +64,21 @@ class ZarrArray:
             if (self.path / name).is_file():
                 shutil.copyfile(self.path / name, path / name)
         yield _open(path, "r+").__setitem__
+
+
+def _nodata(array: Any) -> tuple[float, ...]:
+    """The values that the attributes, or xarray's and GDAL's use of Zarr 2, declare missing."""
+    marks: list[Any] = []
+    for key in "nodata", "_FillValue", "missing_value":
+        mark = array.attrs.get(key)
+        if isinstance(mark, str):
+            with suppress(ValueError, struct.error):  # As xarray writes a float in Zarr 3.
+                mark = struct.unpack("<d", base64.b64decode(mark, validate=True))[0]
+        marks += mark if isinstance(mark, list) else [mark]
+    # Elsewhere fill_value is only what unwritten chunks hold, and 0 is often a class.
+    if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in array.attrs:
+        marks.append(np.asarray(array.metadata.fill_value).item())
+    return tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
 
 
 def _is_array(path: Path) -> bool:

@@ -1,0 +1,98 @@
+"""Which TIFF pages can be read, judged from their tags before any memory is set aside."""
+
+import math
+import re
+
+import numpy as np
+
+from sdude.formats.document import DEFLATE_RATIO, LZW_RATIO, damaged
+from sdude.formats.tiff import fax, strips
+from sdude.formats.tiff.directory import Directory, Photometric, Tag
+
+_FLOATS = 3
+_UNDEFINED = 4  # The last sample format that is not complex.
+_JBIG = (9, 10, 34661)
+# The most bytes that one byte of each compression can stand for.
+_RATIOS = {strips.NONE: 1, strips.PACKBITS: 64, strips.LZW: LZW_RATIO}
+_RATIOS |= dict.fromkeys((strips.DEFLATE, strips.OLD_DEFLATE), DEFLATE_RATIO)
+_USUAL_TILE = 8192 * 8192  # Pixels. Writers use one size of tile, however small the image.
+_WIDEST_FAX = 1 << 20  # Pixels, or 44 m at 600 dpi. libtiff takes 16 bytes for each.
+
+
+def unsupported(directory: Directory) -> str:
+    """Why a sound page cannot be read, and the cure, to follow its name; or nothing."""
+    photometric, samples = directory.get(Tag.PHOTOMETRIC), directory.get(Tag.SAMPLES, 1)
+    bits, number_format = directory.get(Tag.BITS, 1), directory.get(Tag.SAMPLE_FORMAT, 1)
+    scheme = directory.get(Tag.COMPRESSION, strips.NONE)
+    if photometric == Photometric.YCBCR and scheme in (strips.OLD_JPEG, strips.JPEG):
+        photometric = Photometric.RGB  # The JPEG decoder converts it.
+    if samples == 1:
+        known = photometric <= Photometric.PALETTE and photometric != Photometric.RGB
+        known &= number_format <= _UNDEFINED
+        known &= number_format != _FLOATS or bits in (16, 32, 64)
+    else:
+        models = (Photometric.BLACK_IS_ZERO, 2), (Photometric.RGB, 3), (Photometric.RGB, 4)
+        known = (photometric, samples) in models and number_format == 1
+        known &= set(directory.numbers(Tag.BITS)) in ({8}, {16})
+    if not known or directory.get(Tag.IMAGE_DEPTH, 1) > 1:
+        return (
+            f"has {samples} sample(s) of {bits} bits in colour model {photometric}, which "
+            "is not supported; save it as 1-bit, grey, palette or RGB first"
+        )
+    return unsupported_compression(directory)
+
+
+def unsupported_compression(directory: Directory) -> str:
+    """As `unsupported`, for the compression alone."""
+    scheme = directory.get(Tag.COMPRESSION, strips.NONE)
+    if scheme in strips.LOSSLESS:
+        return ""
+    import tifffile
+
+    if scheme in tifffile.TIFF.DECOMPRESSORS:
+        return ""
+    name = "JBIG compression" if scheme in _JBIG else f"compression {scheme}"
+    return f"has {name}, which is not supported; recode it with tiffcp -c lzw first"
+
+
+def check_blocks(directory: Directory) -> None:
+    """Refuse a page whose strips or tiles cannot hold the pixels that it declares."""
+    height, width = directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)
+    down, across = strips.block_shape(directory)
+    if min(height, width, down, across) <= 0:
+        raise damaged("it declares no pixels")
+    if down * across > max(_USUAL_TILE, 4 * height * width):
+        raise damaged(f"its tiles of {across:,} x {down:,} pixels dwarf the image")
+    samples, bits = directory.get(Tag.SAMPLES, 1), directory.get(Tag.BITS, 1)
+    planes = samples if strips.has_planes(directory) else 1
+    bands = -(-height // down)
+    count = planes * bands * -(-width // across)
+    if count > len(extents := directory.extents()):
+        raise damaged("some strips are missing")
+    offsets, sizes = np.array(extents[:count], float).T
+    if ((offsets == 0) != (sizes == 0)).any():  # Both are 0 for the gaps of a sparse file.
+        raise damaged("a strip has no size or no place; tiffcp may be able to mend it")
+    rows = np.full(count, float(down))
+    if Tag.TILE_WIDTH not in directory.fields:
+        rows[bands - 1 :: bands] = height - (bands - 1) * down
+    scheme = directory.get(Tag.COMPRESSION, strips.NONE)
+    if scheme in fax.SCHEMES:
+        if bits * samples != 1 or across > _WIDEST_FAX:
+            raise damaged(f"fax data cannot hold rows of {across:,} x {bits * samples} bits")
+        least = rows / 8  # A row takes at least a bit.
+    elif directory.get(Tag.PHOTOMETRIC) == Photometric.YCBCR:
+        return  # Its colours may be subsampled.
+    else:
+        least = rows * -(-across * (samples // planes) * bits // 8) / _RATIOS.get(scheme, math.inf)
+    if ((sizes > 0) & (sizes < least)).any():
+        raise damaged("a strip is too short for its pixels")
+
+
+def hides_planes(directory: Directory, length: int) -> bool:
+    """Whether more planes follow the only listed one. A page cut from a stack keeps the claim."""
+    description = directory.numbers(Tag.DESCRIPTION).tobytes()
+    claim = re.search(rb'^ImageJ=.*\nimages=(?!1\n)|"truncated": true', description, re.DOTALL)
+    is_metamorph_stack = len(directory.numbers(Tag.METAMORPH_PLANES)) > 2  # A rational for each.
+    stored = sum(size for _, size in directory.extents())
+    is_plain = directory.get(Tag.COMPRESSION, strips.NONE) == strips.NONE
+    return bool(claim and is_plain and length >= 2 * stored) or is_metamorph_stack

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+import zarr
+
+from sdude.formats.volumes.zarr import ZarrArray
+
+XARRAY = {"_ARRAY_DIMENSIONS": ["y", "x"]}
+
+
+@pytest.mark.parametrize(
+    ("version", "dtype", "fill", "attributes", "nodata"),
+    [
+        (2, "u1", 255, XARRAY, (255,)),
+        (2, "u1", None, XARRAY, ()),
+        (2, "f4", np.nan, XARRAY, ()),
+        (2, "u1", 0, {}, ()),
+        (3, "u1", 0, {"_FillValue": 255}, (255,)),
+        (3, "f4", 0, {"_FillValue": "AAAAAICHw8A="}, (-9999,)),
+        (3, "i2", 0, {"missing_value": [-1, -2], "nodata": "none"}, (-1, -2)),
+    ],
+)
+def test_nodata(tmp_path, version, dtype, fill, attributes, nodata):
+    settings = {"dtype": dtype, "fill_value": fill, "attributes": attributes}
+    zarr.create_array(str(tmp_path), shape=(4, 4), zarr_format=version, **settings)
+    assert ZarrArray.of(tmp_path).blank.nodata == nodata
