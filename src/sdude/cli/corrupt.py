@@ -71,6 +71,7 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
         opened(path, options.read_options(flags)) as source,
     ):
         source.write(file, suffix_of(output), add_noise)
+        jobs.check_replaceable(jobs.Job(path, output), source)
         for text in source.notes:
             terminal.note(f"{path}: {text}")
     terminal.say(f"{path} -> {output}: changed: {portion(changed, pixels)}", aside=output == STREAM)

@@ -1,5 +1,6 @@
 """Flags that several commands share, and the checks on their combinations."""
 
+import codecs
 import math
 from collections.abc import Callable
 from dataclasses import fields
@@ -81,6 +82,20 @@ def _values(text: str) -> list[float]:
     return values
 
 
+def _password(path: str) -> str:
+    """The first line of a file. The messages do not quote `path`, which may be the password."""
+    try:
+        data = Path(path).read_bytes()
+        text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
+    except OSError as error:
+        raise ValueError(f"{error.strerror}; name a file that holds the password") from None
+    except UnicodeError:
+        raise ValueError("the file is not text; save the password as UTF-8") from None
+    if not (line := text.partition("\n")[0].removesuffix("\r")):
+        raise ValueError("the file's first line is empty; put the password there")
+    return line
+
+
 def _values_option(flag: str, meaning: str) -> Decorator:
     return click.option(
         flag,
@@ -133,6 +148,13 @@ reading = _together(
         type=click.IntRange(1),
         metavar="N",
         help="Raise or lower the limit on the size of a page.",
+    ),
+    click.option(
+        "--password-file",
+        "password",
+        type=_password,
+        metavar="FILE",
+        help="A file whose first line opens an encrypted PDF. The output stays encrypted.",
     ),
 )
 

@@ -1,6 +1,7 @@
 """Which file is written where. Every clash is found before any work starts."""
 
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from sdude.errors import SdudeError
 from sdude.files import STREAM, Warn
 from sdude.files.faults import UnusableNames
-from sdude.formats import SUFFIXES, open_source
+from sdude.formats import SUFFIXES, Source, open_source
 from sdude.formats.volumes.zarr import is_zarr
 
 
@@ -75,6 +76,18 @@ def check_clashes(
                 "rename one, or name a folder that holds both inputs"
             )
         taken[name] = owner
+
+
+def check_replaceable(job: Job, source: Source) -> None:
+    """Refuse to put a copy that has been written in place of an original that holds more."""
+    if not source.document.loss or job.destination == STREAM or not job.destination.exists():
+        return
+    original = os.fstat(sys.stdin.fileno()) if job.source == STREAM else job.source.stat()
+    if os.path.samestat(original, job.destination.stat()):
+        raise SdudeError(
+            f"changing this file in place would destroy {source.document.loss}, so it stays as it "
+            "is; write the copy under another name"
+        )
 
 
 def _job(source: Path, destination: Path) -> Job:

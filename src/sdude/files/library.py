@@ -41,6 +41,7 @@ def denoise_file(
     labels: bool = False,
     volume: bool = False,
     max_pixels: int | None = None,
+    password: str | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -65,6 +66,8 @@ def denoise_file(
         Treat a stack of pages as one 3-D array.
     max_pixels
         Raise or lower the limit on the size of a page.
+    password
+        Opens an encrypted PDF. The output is encrypted as the source is.
     overwrite
         Replace `output` if it exists, even if it is `source`.
 
@@ -80,7 +83,7 @@ def denoise_file(
     given: dict[str, Any] = arrays | files
     check_clashes([job], files, {})
     settings = Settings.load(
-        _reading(threshold, labels, volume, max_pixels),
+        _reading(threshold, labels, volume, max_pixels, password),
         as_methods(method),
         said.append,
         nodata=_numbers(nodata, "nodata"),
@@ -110,7 +113,9 @@ def _numbers(values: ArrayLike | None, name: str) -> list[float]:
     return array.tolist()
 
 
-def _reading(threshold: Any, labels: bool, volume: bool, max_pixels: Any) -> ReadOptions:
+def _reading(
+    threshold: Any, labels: bool, volume: bool, max_pixels: Any, password: Any
+) -> ReadOptions:
     is_level = isinstance(threshold, numbers.Real) and not isinstance(threshold, bool)
     if not (math.isfinite(threshold) if is_level else threshold in (None, "auto", "otsu")):
         raise InvalidValue(f'threshold must be "auto", "otsu" or a grey level, not {threshold!r}')
@@ -118,4 +123,6 @@ def _reading(threshold: Any, labels: bool, volume: bool, max_pixels: Any) -> Rea
         raise InvalidValue("threshold and labels cannot be combined: values are shades or classes")
     if max_pixels is not None and not (np.isreal(max_pixels) and max_pixels >= 1):
         raise InvalidValue(f"max_pixels must be a number of pixels, not {max_pixels!r}")
-    return ReadOptions(threshold, bool(labels), bool(volume), max_pixels)
+    if not isinstance(password, str | None):
+        raise InvalidType(f"password must be a string, not {type(password).__name__}")
+    return ReadOptions(threshold, bool(labels), bool(volume), max_pixels, password)

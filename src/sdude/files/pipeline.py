@@ -17,7 +17,7 @@ from sdude.errors import InvalidValue
 from sdude.files import STREAM
 from sdude.files.faults import naming
 from sdude.files.inputs import opened
-from sdude.files.jobs import Job
+from sdude.files.jobs import Job, check_replaceable
 from sdude.files.outputs import stale_sidecars, writing
 from sdude.files.pages import denoise_page
 from sdude.files.records import Record
@@ -96,6 +96,7 @@ class Pipeline:
                 )
 
             source.write(file, suffix_of(job.destination), denoised)
+            check_replaceable(job, source)
             result.notes += source.notes
         return result
 

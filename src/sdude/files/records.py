@@ -92,9 +92,10 @@ def warnings_of(records: Sequence[Record]) -> list[str]:
 
 def summary(records: Sequence[Record]) -> str:
     """The facts of a file, on one line."""
-    parts = [f"{len(records):,} pages"] if len(records) != 1 else []
-    if records:
-        parts += [f"{name}: {text}" for name, text in facts(records)]
+    if not records:
+        return "nothing to denoise; copied"
+    parts = [f"{len(records):,} pages"] if len(records) > 1 else []
+    parts += [f"{name}: {text}" for name, text in facts(records)]
     return "; ".join(parts)
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from sdude.errors import SdudeError
-from sdude.formats.page import FormatError, Page
+from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import QUARTER_TURNS, upright
 
 Edit = Callable[[Page], Page]
@@ -32,6 +32,8 @@ class Document(ABC):
     """The usual suffix for what `rewrite` writes."""
     shapes: list[tuple[int, ...]]
     """One for each page."""
+    loss = ""
+    """After `rewrite`, what the copy lacks for good, so that it must not replace the original."""
     unconvertible = ""
     """Why no other format can stand in for this file, if so."""
     has_scans = False
@@ -52,6 +54,9 @@ class Document(ABC):
         The new page has the old one's shape. It has its kind and bits too, unless a threshold has
         made it 1-bit grey.
         """
+
+    def configure(self, options: ReadOptions) -> None:  # noqa: B027
+        """Take the options, in a format whose pages depend on them. Called before all else."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever a library holds open."""

@@ -1,6 +1,6 @@
 """What every format yields, and the options that steer reading."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -30,6 +30,8 @@ class ReadOptions:
     """Read all pages as one array with a leading axis."""
     max_pixels: int | None = None
     """Refuse a page or volume larger than this, from its header; `MAX_PIXELS` by default."""
+    password: str | None = field(default=None, repr=False)
+    """Opens an encrypted PDF."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ class Source:
             check_size(shape, options.max_pixels or MAX_PIXELS)
 
     def __len__(self) -> int:
-        """The number of pages: 1 for a volume, and for a PDF the number of its 1-bit images."""
+        """The number of pages: 1 for a volume, and for a PDF the number of its scans."""
         return len(self.shapes)
 
     def pages(self) -> Iterator[Page]:
@@ -158,6 +158,8 @@ def open_source(origin: Path | BinaryIO, options: ReadOptions | None = None) -> 
         with blaming_the_file():
             document = recognise(file)
         try:
+            with blaming_the_file():
+                document.configure(options or ReadOptions())
             if isinstance(origin, Path):
                 _note_sidecars(document, origin)
             yield Source(document, options or ReadOptions(), suffix_of(origin))

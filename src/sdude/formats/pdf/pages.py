@@ -1,21 +1,26 @@
-"""Scanned PDF: each 1-bit image is replaced where it is, and nothing else is touched."""
+"""Scanned PDF: each scan is replaced where it is, and nothing else is touched."""
 
 import io
-import re
+import shutil
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from sdude.errors import require
 from sdude.formats.document import Document, Edit, complaints, damaged
-from sdude.formats.page import FormatError, Page
-from sdude.formats.pdf import images
+from sdude.formats.page import Page, ReadOptions
+from sdude.formats.pdf import bilevel
+from sdude.formats.pdf.content import Interpreter
+from sdude.formats.pdf.objects import pikepdf
+from sdude.formats.pdf.scans import NEEDS_THRESHOLD, Scan, find_scans
+from sdude.formats.pdf.security import is_signed, unlock
 
-pikepdf = require("pikepdf", "pdf", "PDF")
-
-_INLINE_IMAGE = re.compile(rb"(?:^|\s)BI\s*/")
+_LOG = "pikepdf._core"
+_TAIL = 4096  # Bytes within which the end-of-file marker is sought; viewers allow 1,024 or more.
+_DEFAULT_DPI = 300
+# Growth that is worth a word: by this share and this many bytes, more than a new layout explains.
+_GROWTH, _GROWTH_BYTES = 0.05, 4096
 
 
 class ScannedPdf(Document):
@@ -26,83 +31,96 @@ class ScannedPdf(Document):
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
         # The library would rebuild a truncated file without its lost pages.
-        file.seek(max(0, file.seek(0, 2) - 4096))
+        self._size = file.seek(0, 2)
+        file.seek(max(0, self._size - _TAIL))
         _, marker, rest = file.read().rpartition(b"%%EOF")
         if not marker or b" obj" in rest:
             raise damaged("its end is missing")
-        self._images: list[tuple[tuple[int, int], str]] = []
-        self.shapes = []
-        with self._open() as pdf:
-            self._survey(pdf)
-        if not self._images:
-            raise FormatError(
-                f"the PDF has no 1-bit image to denoise{''.join(f' ({n})' for n in self.notes)}; "
-                "extract grey or colour scans with pdfimages -png, and pass them with --threshold"
-            )
+        self._options = ReadOptions()
+        self._pdf: Any = None
+        self._scans: list[Scan] = []
+
+    def configure(self, options: ReadOptions) -> None:
+        self._options = options
+        self.shapes = [scan.mosaic.shape for scan in self._opened()]
 
     def pages(self) -> Iterator[Page]:
-        with self._open() as pdf:
-            for number, name in self._images:
-                yield self._read(pdf.get_object(number), name)
+        return map(self._read, self._opened())
 
     def rewrite(self, file: BinaryIO, change: Edit) -> None:
-        with self._open() as pdf:
-            for number, name in self._images:
-                image = pdf.get_object(number)
-                old = self._read(image, name)
-                values = change(old).values
-                if np.array_equal(values, old.values):
-                    continue
-                if "/JBIG2Decode" in images.filters(image):
-                    self.note("JBIG2 images that changed are now Group 4, which takes more room")
-                images.write(image, values)
-            if int(pdf.Root.get("/AcroForm", {}).get("/SigFlags", 0)) & 1:
-                self.note("the PDF's digital signature is not valid for the copy")
-            _save(
-                pdf,
-                file,
-                compress_streams=False,
-                fix_metadata_version=False,
-                linearize=pdf.is_linearized,
-                encryption=pdf.is_encrypted or None,
-                deterministic_id=not pdf.is_encrypted,
-            )
-
-    def _open(self) -> Any:
-        self.file.seek(0)
+        changed = False
         try:
-            with complaints("pikepdf._core") as heard:
-                pdf = pikepdf.open(self.file)
-        except pikepdf.PasswordError as error:
-            raise FormatError("the PDF needs a password; save a copy without one first") from error
-        if heard or pdf.get_warnings():
-            self.note("the PDF has faults in its structure; check the copy's pages")
-        return pdf
+            for scan in self._opened():
+                old = self._read(scan)
+                changed |= scan.write(old.values, change(old).values)
+            if changed:
+                self._save(file)
+            else:
+                self.file.seek(0)
+                shutil.copyfileobj(self.file, file)
+        finally:
+            self.close()  # The objects in memory are no longer the file's.
 
-    def _read(self, image: Any, name: str) -> Page:
-        values, damage = images.read(image)
-        self.note_damage(name, damage)
-        return Page(values, name=name, kind="grey", bits=1, content="scan")
+    def close(self) -> None:
+        if self._pdf is not None:
+            self._pdf.close()
+        self._pdf, self._scans = None, []
 
-    def _survey(self, pdf: Any) -> None:
+    def _opened(self) -> list[Scan]:
+        """The scans, of a PDF that is opened and surveyed unless it is open."""
+        if self._pdf is None:
+            with complaints(_LOG) as heard:
+                self._pdf = unlock(self.file, self._options.password)
+                if heard or self._pdf.get_warnings():
+                    self.note("the PDF has faults in its structure; check the copy's pages")
+                self._survey()
+        return self._scans
+
+    def _survey(self) -> None:
         skipped: dict[str, list[int]] = defaultdict(list)
-        seen: set[tuple[int, int]] = set()
-        for number, page in enumerate(pdf.pages, 1):
-            usable = []
-            for drawn in _drawn(page.obj, seen):
-                if drawn.get("/Subtype") != "/Image":
-                    if _has_inline_image(drawn):
-                        skipped["inline"].append(number)
-                elif reason := images.obstacle(drawn):
-                    skipped[reason].append(number)
+        interpreter = Interpreter(self._pdf)
+        for number, page in enumerate(self._pdf.pages, 1):
+            drawing = interpreter.drawing(page.obj)
+            if not drawing.is_whole:
+                skipped["in content that cannot be read"].append(number)
+            scans = []
+            for found in find_scans(drawing, self._options):
+                if isinstance(found, str):
+                    skipped[found].append(number)
                 else:
-                    usable.append(drawn)
-            for index, image in enumerate(usable, 1):
-                name = f"page {number}" + (f", image {index}" if len(usable) > 1 else "")
-                self._images.append((image.objgen, name))
-                self.shapes.append((int(image.Height), int(image.Width)))
+                    scans.append(found)
+            for index, scan in enumerate(scans, 1):
+                scan.name = f"page {number}" + (f", image {index}" if len(scans) > 1 else "")
+            self._scans += scans
         for reason, numbers in skipped.items():
-            self.note(f"skipped images that are {reason}, on {_page_list(numbers)}")
+            cure = "; --threshold auto makes them black and white" * (reason == NEEDS_THRESHOLD)
+            self.note(f"skipped images that are {reason}, on {_page_list(numbers)}{cure}")
+        if not self._scans:
+            self.note("the PDF has no scan to denoise, and stays as it is")
+
+    def _read(self, scan: Scan) -> Page:
+        page = scan.read()
+        self.note_damage(scan.name, scan.damage)
+        return page
+
+    def _save(self, file: BinaryIO) -> None:
+        pdf = self._pdf
+        if is_signed(pdf):
+            self.loss = "its digital signature"
+            self.note("the PDF's digital signature is not valid for the copy; keep the original")
+        size = _save(
+            pdf,
+            file,
+            fix_metadata_version=False,
+            linearize=pdf.is_linearized,
+            encryption=pdf.is_encrypted or None,
+            deterministic_id=not pdf.is_encrypted,
+        )
+        if size - self._size > max(_GROWTH * self._size, _GROWTH_BYTES):
+            self.note(
+                f"the copy is {size / self._size - 1:.0%} larger, since the new pixels take more "
+                "room in every lossless coding that was tried"
+            )
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
@@ -113,8 +131,8 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
             image = pdf.make_stream(b"", Width=width, Height=height, BitsPerComponent=1)
             image.Type, image.Subtype = pikepdf.Name.XObject, pikepdf.Name.Image
             image.ColorSpace = pikepdf.Name.DeviceGray
-            images.write(image, page.values)
-            across, down = page.dpi or (300, 300)
+            bilevel.write(image, page.values)
+            across, down = page.dpi or (_DEFAULT_DPI, _DEFAULT_DPI)
             size = 72 * width / across, 72 * height / down
             sheet = pdf.add_blank_page()
             sheet.MediaBox = [0, 0, *size]
@@ -123,35 +141,12 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
         _save(pdf, file, deterministic_id=True)
 
 
-def _save(pdf: Any, file: BinaryIO, **options: Any) -> None:
-    """Go through memory: a failed write inside the library aborts the whole process."""
+def _save(pdf: Any, file: BinaryIO, **options: Any) -> int:
+    """Write a PDF and return its size, through memory: a failed write in the library aborts."""
     buffer = io.BytesIO()
-    pdf.save(buffer, **options)
-    file.write(buffer.getbuffer())
-
-
-def _drawn(holder: Any, seen: set[tuple[int, int]]) -> Iterator[Any]:
-    """A page, and the forms, patterns and images under it that no earlier page has used."""
-    yield holder
-    resources = holder.get("/Resources") or {}
-    for kind in ("/XObject", "/Pattern"):
-        entries = dict((resources.get(kind) or {}).items())
-        # Shorter names first puts Im2 before Im10.
-        for name in sorted(entries, key=lambda name: (len(name), name)):
-            entry = entries[name]
-            if isinstance(entry, pikepdf.Stream) and entry.objgen not in seen:
-                seen.add(entry.objgen)
-                yield from _drawn(entry, seen)
-
-
-def _has_inline_image(holder: Any) -> bool:
-    content = holder if isinstance(holder, pikepdf.Stream) else holder.get("/Contents")
-    streams = content if isinstance(content, pikepdf.Array) else [content]
-    return any(
-        isinstance(stream, pikepdf.Stream)
-        and _INLINE_IMAGE.search(stream.read_bytes(pikepdf.StreamDecodeLevel.specialized))
-        for stream in streams
-    )
+    with complaints(_LOG):
+        pdf.save(buffer, **options)
+    return file.write(buffer.getbuffer())
 
 
 def _page_list(numbers: list[int]) -> str:

@@ -1,0 +1,53 @@
+"""Reading PDF objects, whose entries may be absent, single or arrays."""
+
+from typing import Any
+
+from sdude.errors import require
+
+pikepdf = require("pikepdf", "pdf", "PDF")
+
+
+def listed(entry: Any) -> list[Any]:
+    """The items of an array, or a lone item, or none."""
+    if entry is None:
+        return []
+    return list(entry) if isinstance(entry, pikepdf.Array) else [entry]
+
+
+def dictionary(entry: Any) -> Any:
+    """The entry if it is a dictionary, and otherwise an empty one."""
+    return entry if isinstance(entry, pikepdf.Dictionary) else pikepdf.Dictionary()
+
+
+def is_stream(entry: Any) -> bool:
+    return isinstance(entry, pikepdf.Stream)
+
+
+def filters(stream: Any) -> list[str]:
+    """The names of a stream's filters, in the order of decoding."""
+    return [str(name) for name in listed(stream.get("/Filter"))]
+
+
+def coding(stream: Any) -> str:
+    """The name of the last filter, or nothing."""
+    return "".join(filters(stream)[-1:])
+
+
+def decoded(stream: Any) -> bytes:
+    """The data of a stream whose filters are all general ones, such as Flate."""
+    return stream.read_bytes(pikepdf.StreamDecodeLevel.specialized)
+
+
+def last_coded(stream: Any) -> tuple[bytes, Any]:
+    """The data as the last filter receives it, and that filter's parameters."""
+    *outer, _ = names = filters(stream)
+    given = [dictionary(entry) for entry in listed(stream.get("/DecodeParms"))]
+    # Some writers give one dictionary for a chain, and mean the filter that takes parameters.
+    parameters = [pikepdf.Dictionary()] * (len(names) - len(given)) + given
+    data = stream.read_raw_bytes()
+    if outer:
+        with pikepdf.new() as scratch:
+            inner = scratch.make_stream(data, Filter=list(map(pikepdf.Name, outer)))
+            inner.DecodeParms = [dict(entry.items()) for entry in parameters[: len(outer)]]
+            data = decoded(inner)
+    return data, parameters[len(outer)]
