@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     "--output",
     metavar="OUTPUT",
     required=True,
-    help="The file to write, a folder for several, or - for stdout.",
+    help="The file to write, a folder or one .pdf or .tif for several, or - for stdout.",
 )
 @options.denoising
 @click.option("--report", type=FILE, metavar="FILE.html", help="Write a page that shows changes.")
@@ -52,11 +52,13 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
 
     from sdude.api import as_pool
     from sdude.files.batch import Batch
-    from sdude.files.jobs import Job, batch_jobs, check_clashes, is_batch
+    from sdude.files.jobs import Job, batch_jobs, book_job, check_clashes, is_batch
     from sdude.files.pipeline import FileResult, Pipeline
 
-    folder = Path(output) if is_batch(inputs, output) else None
-    jobs = batch_jobs(inputs, folder, terminal.note) if folder else [Job(inputs[0], Path(output))]
+    book = book_job(inputs, output, terminal.note)
+    folder = Path(output) if not book and is_batch(inputs, output) else None
+    single = book or Job(inputs[0], Path(output))
+    jobs = batch_jobs(inputs, folder, terminal.note) if folder else [single]
     if flags["regions"] and len(jobs) > 1:
         raise UsageError("--regions draws one page; --report shows the regions of many")
     terminal.check_stdout(Path(output))
@@ -105,7 +107,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
 def _print(result: "FileResult", *, as_json: bool) -> None:
     from sdude.files.records import summary, warnings_of
 
-    source, destination = result.job.source, result.job.destination
+    source, destination = result.job.name, result.job.destination
     for text in result.notes:
         terminal.note(f"{source}: {text}")
     for text in warnings_of(result.records):

@@ -72,7 +72,7 @@ class Batch:
 
 def _enter(result: FileResult, report: Report) -> None:
     """Add a file's pages to the report, or the reason that it has none."""
-    source = str(result.job.source)
+    source = result.job.name
     if result.status != "denoised":
         report.omissions.append((source, result.error or "its output exists"))
     elif result.records and not result.pictures:

@@ -1,6 +1,7 @@
 """Which file is written where. Every clash is found before any work starts."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from sdude.files.faults import UnusableNames
 from sdude.formats import SUFFIXES, Source, open_source
 from sdude.formats.volumes.zarr import is_zarr
 
+_BOOKS = (".pdf", ".tif", ".tiff")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -19,6 +22,37 @@ class Job:
 
     source: Path
     destination: Path
+    following: tuple[Path, ...] = ()
+    """Further files, whose pages come after the source's in the one destination."""
+
+    @property
+    def name(self) -> str:
+        """The input, as messages call it."""
+        more = f" and {len(self.following):,} more" if self.following else ""
+        return f"{self.source}{more}"
+
+
+def book_job(inputs: Sequence[Path], output: str, note: Warn) -> Job | None:
+    """The one job of joining the inputs, if they are several and the output is a PDF or a TIFF.
+
+    Files keep the order given. Those of a folder are sorted with 9 before 10.
+    """
+    book = Path(output)
+    is_book = output.lower().endswith(_BOOKS) and not book.is_dir()
+    if not (is_book and is_batch(inputs, output)):
+        return None
+    paths: list[Path] = []
+    for path in inputs:
+        found = sorted(_walk(path, book, note), key=_natural) if _is_folder(path) else None
+        paths += [path] if found is None else (p for p in found if _real(p) != _real(book))
+    if not paths:
+        raise SdudeError(f"found no page in {', '.join(map(str, inputs))}")
+    for path in paths:
+        if path == STREAM or path.is_fifo():
+            raise UnusableNames("a pipe cannot be joined with other files; save it to a file first")
+        if _real(path) == _real(book):
+            raise UnusableNames(f"{book} is one of its own inputs; give the output another name")
+    return Job(paths[0], book, tuple(paths[1:]))
 
 
 def is_batch(inputs: Sequence[Path], output: str) -> bool:
@@ -38,7 +72,9 @@ def batch_jobs(inputs: Sequence[Path], folder: Path, note: Warn) -> list[Job]:
     if STREAM in inputs:
         raise UnusableNames("stdin has no name to take in a folder; give - alone, with -o FILE")
     if not _is_folder(folder) and (folder == STREAM or folder.exists() or _is_known(folder)):
-        raise UnusableNames(f"several files need a folder to go to, and -o {folder} is not one")
+        raise UnusableNames(
+            f"several files need a folder to go to, or one .pdf or .tif, and -o {folder} is not one"
+        )
     jobs = []
     for path in inputs:
         if _is_folder(path):
@@ -59,7 +95,8 @@ def check_clashes(
 
     `reads` and `writes` are the other files of the run, by their flags.
     """
-    inputs = {_real(path) for path in [*reads.values(), *(job.source for job in jobs)] if path}
+    sources = [path for job in jobs for path in (job.source, *job.following)]
+    inputs = {_real(path) for path in [*reads.values(), *sources] if path}
     outputs = [(f"the output of {job.source}", job.destination, job.source) for job in jobs]
     outputs += [(flag, path, STREAM) for flag, path in writes.items() if path]
     taken: dict[str, str] = {}
@@ -93,6 +130,12 @@ def check_replaceable(job: Job, source: Source) -> None:
 def _job(source: Path, destination: Path) -> Job:
     is_lossy = destination.suffix.lower() in (".jpg", ".jpeg", ".jpe", ".jfif")
     return Job(source, destination.with_suffix(".png") if is_lossy else destination)
+
+
+def _natural(path: Path) -> list[str | int]:
+    """A key that sorts the numbers in names by their values."""
+    parts = re.split(r"([0-9]+)", str(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _real(path: Path) -> str:

@@ -6,6 +6,7 @@ can deadlock.
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,7 +23,8 @@ from sdude.files.outputs import stale_sidecars, writing
 from sdude.files.pages import denoise_page
 from sdude.files.records import Record
 from sdude.files.settings import Settings
-from sdude.formats import Page
+from sdude.formats import Page, Source
+from sdude.formats.book import Book
 from sdude.formats.catalogue import suffix_of
 from sdude.formats.large import LargeArray
 from sdude.formats.source import open_large
@@ -44,12 +46,16 @@ class FileResult:
     records: list[Record] = field(default_factory=list)
     pictures: list[Pictures] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    origins: list[Path] = field(default_factory=list)
+    """The input of each record, where several files were joined."""
 
     def as_json(self) -> list[dict[str, Any]]:
         """An object for each page, or a short one for a file that has none."""
         job = self.job
         head = {"input": str(job.source), "output": str(job.destination), "status": self.status}
         pages = [head | {"page": n} | record.as_json() for n, record in enumerate(self.records, 1)]
+        for page, origin in zip(pages, self.origins, strict=False):
+            page["input"] = str(origin)
         return pages or [head | ({"error": self.error} if self.error else {})]
 
 
@@ -71,7 +77,7 @@ class Pipeline:
         return result
 
     def _write(self, job: Job, pool: ThreadPool) -> FileResult:
-        if large := self.large(job.source, job.destination):
+        if not job.following and (large := self.large(job.source, job.destination)):
             if self.draw_regions is not None:
                 raise InvalidValue("this file is read by blocks, so --regions cannot draw it")
             from sdude.files.streaming import stream
@@ -84,7 +90,7 @@ class Pipeline:
         # The input closes first: Windows cannot replace a file that is open.
         with (
             writing(job.destination, overwrite=self.overwrite) as file,
-            opened(job.source, self.settings.reading) as source,
+            self._opened(result) as source,
         ):
             if self.draw_regions is not None and len(source) != 1:
                 raise InvalidValue(f"--regions draws one page, not {len(source)}; use --report")
@@ -117,6 +123,18 @@ class Pipeline:
         may_stream = is_tiff and not whole and source != STREAM and find_spec("dask")
         least = math.inf if not may_stream else 0 if self.on_cluster else _LARGE
         return open_large(source, settings.reading, least)
+
+    def _opened(self, result: FileResult) -> AbstractContextManager[Source]:
+        """The job's file, or its several files as one."""
+        job, reading = result.job, self.settings.reading
+        if not job.following:
+            return opened(job.source, reading)
+        book = Book([job.source, *job.following], reading)
+        if any(len(shape) != 2 for shape in book.shapes):
+            raise InvalidValue("only flat pages can be joined; give -o a folder")
+        if not reading.volume:
+            result.origins = book.origins
+        return nullcontext(Source(book, reading, ""))
 
     def _page(self, page: Page, result: FileResult, pool: ThreadPool) -> np.ndarray:
         """The page's new values. Its record and pictures are added to `result`."""

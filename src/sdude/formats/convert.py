@@ -65,8 +65,8 @@ def for_bilevel(page: Page) -> Page:
             values = np.isin(page.values, present[white]).view(np.uint8)
             return Page(values, kind="grey", bits=1, dpi=page.dpi)
     raise FormatError(
-        "the output format holds only black and white, and the image has other values; write "
-        ".png or .tif, or pass --threshold"
+        f"the output format holds only black and white, and {page.name or 'the image'} has other "
+        "values; write .png or .tif, or pass --threshold"
     )
 
 

@@ -117,6 +117,13 @@ def test_data_that_does_not_fill_the_image_is_an_error(path, data, message):
         read(path)
 
 
+def test_a_page_without_its_symbols_is_an_error(path):
+    _, data = symbol_page(BITS[:, 30:38], 300)
+    save(path, data, GREY | JBIG2 | {"Width": 2400})
+    with pytest.raises(FormatError, match="jbig2dec: "):
+        read(path)
+
+
 def test_missing_jbig2dec_is_named(path, monkeypatch):
     save(path, coded(), GREY | JBIG2)
     monkeypatch.setenv("PATH", "")

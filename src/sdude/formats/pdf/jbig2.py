@@ -3,18 +3,19 @@
 Only generic regions are written. Symbol matching can swap one digit for another, and is never used.
 """
 
+import re
 import struct
+import subprocess
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from sdude.errors import require
 from sdude.formats.document import damaged
 from sdude.formats.page import FormatError
 from sdude.formats.pixels import unpack_rows
-
-_library = require("pikepdf.jbig2", "pdf", "PDF")
 
 # Types of segment (7.3).
 _GENERIC_REGION, _PAGE_INFORMATION, _END_OF_PAGE, _END_OF_STRIPE, _END_OF_FILE = 38, 48, 49, 50, 51
@@ -37,9 +38,7 @@ class _Segment:
 
 def decode(data: bytes, shared: bytes, shape: tuple[int, int]) -> np.ndarray:
     """The page's bits, by the program jbig2dec. `shared` is the stream of global segments."""
-    decoder, (height, width) = _library.get_decoder(), shape
-    if not decoder.available():
-        raise FormatError("the PDF has JBIG2 images; install the program jbig2dec to read them")
+    height, width = shape
     # jbig2dec shows a truncated stream as a blank page, so the segments are walked first.
     pages = [each.body for each in _segments(data) if each.kind == _PAGE_INFORMATION]
     if not pages:
@@ -48,10 +47,10 @@ def decode(data: bytes, shared: bytes, shape: tuple[int, int]) -> np.ndarray:
     size = -(-width // 8)
     if -(-columns // 8) != size or rows < height:
         raise damaged(f"an image of {width} x {height} has JBIG2 data of {columns} x {rows}")
-    white = np.frombuffer(decoder.decode_jbig2(data, shared), np.uint8)
-    if len(white) < height * size:
+    black = np.frombuffer(_jbig2dec(data, shared), np.uint8)
+    if len(black) < height * size:
         raise damaged("an image's data ends early")
-    return unpack_rows(~white[: height * size].reshape(height, size), 1, width)
+    return unpack_rows(black[: height * size].reshape(height, size), 1, width)
 
 
 def encode(bits: np.ndarray) -> bytes:
@@ -79,6 +78,28 @@ def amend(data: bytes, shared: bytes, flips: np.ndarray) -> bytes | None:
     rows, columns = np.flatnonzero(flips.any(axis=1)), np.flatnonzero(flips.any(axis=0))
     box = flips[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     return kept + _region(number, page.page, box, (rows[0], columns[0]), _XOR)
+
+
+def _jbig2dec(data: bytes, shared: bytes) -> bytes:
+    """The packed rows. pikepdf would pass them through Pillow, which refuses large drawings."""
+    with tempfile.TemporaryDirectory() as folder:
+        streams = {Path(folder, "shared"): shared} if shared else {}
+        streams[Path(folder, "page")] = data
+        for path, content in streams.items():
+            path.write_bytes(content)
+        output = Path(folder, "page.pbm")
+        command = ["jbig2dec", "--embedded", "-t", "pbm", "-o", str(output), *map(str, streams)]
+        try:
+            done = subprocess.run(command, capture_output=True, check=False)
+        except FileNotFoundError:
+            raise FormatError(
+                "the PDF has JBIG2 images; install the program jbig2dec to read them"
+            ) from None
+        # After an error it may still write what it has, and exit with 0.
+        errors = re.findall("FATAL ERROR (.*)", done.stderr.decode(errors="replace"))
+        if errors or done.returncode or not output.exists():
+            raise damaged(f"jbig2dec: {errors[0].strip() if errors else 'no page was decoded'}")
+        return output.read_bytes().split(b"\n", 2)[2]  # After the PBM's two lines of header.
 
 
 def _region(

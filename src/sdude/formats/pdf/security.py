@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any, BinaryIO
 
+from sdude.formats.document import damaged
 from sdude.formats.page import FormatError
 from sdude.formats.pdf.objects import dictionary, listed, pikepdf
 
@@ -16,8 +17,12 @@ def unlock(file: BinaryIO, password: str | None) -> Any:
             attempts.append(str(password).encode(encoding))
     for attempt in dict.fromkeys(attempts):
         file.seek(0)
-        with suppress(pikepdf.PasswordError):
+        try:
             return pikepdf.open(file, password=attempt)
+        except pikepdf.PasswordError:
+            continue
+        except pikepdf.PdfError as error:  # Its message starts with the file object's repr.
+            raise damaged(str(error).rpartition(">")[2].lstrip(": ")) from error
     if password:
         raise FormatError("the password does not open this PDF; give its user or owner password")
     raise FormatError("the PDF needs a password; put it in a file, and pass --password-file FILE")
