@@ -67,6 +67,11 @@ def interruptible(numbers: Sequence[int] = (signal.SIGINT,)) -> Iterator[None]:
             raise interrupt from None
 
 
+def pending() -> bool:
+    """Whether an interrupt has arrived. Any thread may ask."""
+    return _state.interrupt is not None
+
+
 def check() -> None:
     """In the main thread, raise the interrupt that has arrived, if any."""
     if _state.interrupt is not None and not _state.deferring and _in_main_thread():
@@ -90,7 +95,7 @@ def deferred() -> Iterator[None]:
 def _receive(number: int, frame: object) -> None:
     if _state.interrupt is None:
         _state.interrupt = KeyboardInterrupt() if number == signal.SIGINT else Terminated(number)
-    elif sys.exception() is not None:
+    elif number != signal.SIGINT and sys.exception() is not None:
         return  # A hang-up comes twice, and the second must not cut the cleaning-up short.
     check()
 

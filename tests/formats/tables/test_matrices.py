@@ -107,6 +107,15 @@ def test_a_loss_is_not_rescaled(saved):
     assert read_loss(saved("0;2,5\n1;0\n")).cells.tolist() == [[0, 2.5], [1, 0]]
 
 
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [("clean,0,255,128", [0, 255, 128]), ("clean,0,9,255", [0, 9, 255]), ("a\\b,9,8,7", [9, 8, 7])],
+)
+def test_a_wide_matrix_may_have_a_word_in_its_corner(saved, header, columns):
+    matrix = read_channel(saved(f"{header}\n0,8,1,1\n255,0,3,1\n"))
+    assert (matrix.rows.tolist(), matrix.columns.tolist()) == ([0, 255], columns)
+
+
 def test_counts_come_back_with_an_erasure_column(saved):
     text = confusion_csv([[8, 1, 1], [0, 3, 1]], [0, 1], [0, 1, 2])
     matrix = read_channel(saved(text))
@@ -132,6 +141,11 @@ def test_counts_come_back_with_an_erasure_column(saved):
         ("0.9,0.25\n0.1,0.75\n", "columns sum to 1"),
         ("1.1,-0.1\n0,1\n", "negative"),
         ("9,1\n0,0\n", "row 2 is all zeros"),
+        ("background,90,10\nclass 1,5,95\n", "'background' names no value"),
+        ("none,97,1,2\n1,3,90,7\n2,4,6,90\n", "'none' names no value"),
+        ("true,a,b\nbackground,90%,10%\n1,5%,95%\n", "'background' names no value"),
+        ("clean,0,1,2\n,80,5,15\n,6,70,24\n", "line 2 has no header"),
+        ("clean,0,1,2\nn/a,80,5,15\n1,6,70,24\n", "'n/a' names no value"),
         (",0,0\n0,9,1\n1,1,3\n", "value 0 twice"),
         (",0,1\n0,9,1\n1,1,3\naccuracy,90,75\n", "'accuracy' names no value"),
     ],

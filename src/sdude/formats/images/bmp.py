@@ -18,7 +18,7 @@ from sdude.formats.pixels import join_colours, opaque, pack_rows, split_colours,
 _FILE = struct.Struct("<2sI4xI")
 # Size, width, height, planes, bits, compression, bytes, dots a metre twice, and colours.
 _INFO = struct.Struct("<IiiHHIIiiI4x")
-_OS2_SIZE, _V5_SIZE = 12, 124
+_OS2_SIZE, _V3_SIZE, _V5_SIZE = 12, 56, 124  # Of the header. From version 3 it has an alpha mask.
 _PLAIN, _RLE8, _RLE4, _MASKS = range(4)
 _CODINGS = {(bits, _PLAIN) for bits in (1, 2, 4, 8, 24, 32)} | {
     (8, _RLE8),
@@ -28,6 +28,7 @@ _CODINGS = {(bits, _PLAIN) for bits in (1, 2, 4, 8, 24, 32)} | {
 _BYTE_MASKS = [0xFF << 8 * place for place in range(4)]
 # Where the sizes and offsets that depend on the pixel data are.
 _FILE_SIZE, _DATA_SIZE, _PROFILE_OFFSET = 2, 34, 126
+_MASKS_OFFSET = _FILE.size + _INFO.size
 
 
 class Bmp(Document):
@@ -37,7 +38,9 @@ class Bmp(Document):
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
         self._head = head = read_exactly(file, _FILE.unpack(read_exactly(file, _FILE.size))[2], 0)
-        self._info_size = head[_FILE.size]
+        self._info_size = read_exactly(file, 1, _FILE.size)[0]
+        if len(head) < _FILE.size + self._info_size:
+            raise damaged("its pixels start inside its header")
         if self._info_size == _OS2_SIZE:
             fields = (*struct.unpack_from("<IHHHH", head, _FILE.size), _PLAIN, 0, 0, 0, 0)
         else:
@@ -88,8 +91,8 @@ class Bmp(Document):
         """Which byte of a colour pixel is red, green, blue and, if there is one, alpha."""
         if self._coding != _MASKS:
             return [2, 1, 0]
-        count = 4 if self._info_size >= 56 else 3
-        masks = struct.unpack_from(f"<{count}I", self._head, _FILE.size + _INFO.size)
+        count = 4 if self._info_size >= _V3_SIZE else 3
+        masks = struct.unpack(f"<{count}I", read_exactly(self.file, 4 * count, _MASKS_OFFSET))
         masks = masks if masks[-1] else masks[:3]
         if not set(masks) <= set(_BYTE_MASKS):
             raise _unsupported("channels that are not whole bytes")

@@ -3,9 +3,11 @@
 The writer is our own: no library writes 2-bit and 4-bit grey, interlacing and unknown chunks back.
 """
 
+import io
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import BinaryIO
 
 import imagecodecs
@@ -25,6 +27,8 @@ from sdude.formats.document import (
 )
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import join_colours, opaque, pack_rows, split_colours, stored
+from sdude.formats.tiff.directory import Tag
+from sdude.formats.tiff.ifd import Reader
 
 Chunk = tuple[bytes, bytes]
 
@@ -32,6 +36,7 @@ _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER = struct.Struct(">IIBBxxB")
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {_RGB: 3, _GREY_ALPHA: 2, _RGBA: 4}
+_DEPTHS = {_GREY: (1, 2, 4, 8, 16), _PALETTE: (1, 2, 4, 8)} | dict.fromkeys(_CHANNELS, (8, 16))
 # First row, first column and the steps of each interlacing pass.
 _ADAM7 = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2)]
 _ADAM7 += [(1, 0, 2, 1)]
@@ -47,6 +52,8 @@ class Png(Document):
         super().__init__(file)
         header = _HEADER.unpack(read_exactly(file, _HEADER.size, 16))
         self._width, self._height, self._bits, self._colour, self._interlace = header
+        if self._bits not in _DEPTHS.get(self._colour, ()):
+            raise damaged(f"colour type {self._colour} has no depth of {self._bits} bits")
         self.shapes = [(self._height, self._width)]
 
     def pages(self) -> Iterator[Page]:
@@ -93,12 +100,15 @@ class Png(Document):
         if bits < 8:
             values >>= 8 - bits
         dpi = None
-        if found.get(b"pHYs", b"")[8:] == b"\1":
+        if found.get(b"pHYs", b"")[8:] == b"\1":  # The unit is the metre.
             across, down = struct.unpack(">IIx", found[b"pHYs"])
             dpi = dpi_of(across, down, 0.0254)
         clear = found.get(b"tRNS", b"")
         if self._colour == _PALETTE:
-            palette = opaque(np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3))
+            table = found.get(b"PLTE", b"")
+            if not table or len(table) % 3:
+                raise damaged("its palette is incomplete")
+            palette = opaque(np.frombuffer(table, np.uint8).reshape(-1, 3))
             palette[: len(clear), 3] = list(clear[: len(palette)])
             page = Page(values, kind="palette", bits=bits, palette=palette, dpi=dpi)
         elif self._colour == _GREY:
@@ -151,13 +161,11 @@ def _checksum(name: bytes, body: bytes) -> bytes:
 
 
 def _orientation(chunks: dict[bytes, bytes]) -> int:
+    """The orientation in the Exif chunk, which is laid out as a TIFF."""
     if b"eXIf" not in chunks:
         return 1
-    from PIL import ExifTags, Image
-
-    exif = Image.Exif()
-    try:
-        exif.load(chunks[b"eXIf"])
-    except (SyntaxError, struct.error):  # Viewers ignore a broken Exif block too.
-        return 1
-    return exif.get(ExifTags.Base.Orientation, 1)
+    exif = io.BytesIO(chunks[b"eXIf"].removeprefix(b"Exif\0\0"))
+    with suppress(FormatError):  # Viewers ignore a broken Exif block too.
+        for directory in Reader(exif, pages=1).directories:
+            return directory.get(Tag.ORIENTATION, 1)
+    return 1

@@ -32,6 +32,8 @@ def decode(data: bytes, shape: tuple[int, int], bits: int) -> np.ndarray:
             x, y = 0, y + 1
             continue
         elif code == _MOVE:
+            if at + 2 > len(data):
+                raise damaged("its run-length data ends early")
             x, y, at = x + data[at], y + data[at + 1], at + 2
             continue
         else:

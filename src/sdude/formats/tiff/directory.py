@@ -53,11 +53,12 @@ class Photometric(IntEnum):
     YCBCR = 6
 
 
-ASCII, SHORT, LONG, RATIONAL, IFD, LONG8, IFD8 = 2, 3, 4, 5, 13, 16, 18
+BYTE, ASCII, SHORT, LONG, RATIONAL, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 13, 16, 18
 _REDUCED, _MASK = 0b001, 0b100  # Bits of the subfile type.
 # Each field type as a NumPy type; a rational is two numbers.
 TYPES = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "2u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4"}
 TYPES |= {10: "2i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8"}
+_INTEGERS = (BYTE, SHORT, LONG, 6, 8, 9, IFD, LONG8, 17, IFD8)
 # Tags that point to data, each with the tag of its sizes; the last is an Exif thumbnail.
 EXTENTS = ((Tag.TILE_OFFSETS, Tag.TILE_SIZES), (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES), (513, 514))
 
@@ -83,9 +84,14 @@ class Directory:
         return np.frombuffer(data, np.dtype(TYPES[kind]).base.newbyteorder(self.order))
 
     def get(self, tag: int, default: int = 0) -> int:
-        """A tag's first number."""
+        """A tag's first number, if it has a whole one."""
         numbers = self.numbers(tag)
-        return int(numbers[0]) if len(numbers) else default
+        return int(numbers[0]) if len(numbers) and self.holds_counts(tag) else default
+
+    def holds_counts(self, tag: int) -> bool:
+        """Whether a tag has only whole numbers, and none below zero."""
+        is_whole = tag not in self.fields or self.fields[tag].type in _INTEGERS
+        return is_whole and self.numbers(tag).min(initial=0) >= 0
 
     def set(self, tag: int, numbers: int | Sequence[int] | np.ndarray, kind: int = SHORT) -> None:
         dtype = np.dtype(TYPES[kind]).base.newbyteorder(self.order)

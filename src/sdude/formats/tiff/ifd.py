@@ -1,5 +1,6 @@
 """TIFF's container: reading and writing the chain of image file directories."""
 
+import math
 import struct
 from collections.abc import Iterable
 from typing import BinaryIO
@@ -34,9 +35,9 @@ _EXTENT_TAGS = {tag for pair in EXTENTS for tag in pair}
 
 
 class Reader:
-    """Reads every directory of a file, and checks that all they point to is there."""
+    """Reads the directories of up to `pages` images, and checks that what they name is there."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, pages: float = math.inf) -> None:
         self._file = file
         self.order: ByteOrder = "<" if read_exactly(file, 2, 0) == b"II" else ">"
         self.big = self._unpack("H") == (_BIG,)
@@ -47,7 +48,7 @@ class Reader:
         file.seek(8 if self.big else 4)
         (offset,) = self._unpack(self._word)
         found: dict[int, Directory] = {}
-        while offset:
+        while offset and len(found) < pages:
             if offset in found:
                 raise damaged("its pages form a loop")
             start = offset
@@ -75,6 +76,8 @@ class Reader:
             if size > len(data):
                 data = self._value(tag, size, *struct.unpack(self.order + self._word, data))
             directory.fields.setdefault(tag, Field(kind, data[:size]))
+        if not all(map(directory.holds_counts, _EXTENT_TAGS)):
+            raise damaged("the places of its strips are not whole numbers")
         check_length(self._file, max(map(sum, directory.extents()), default=0))
         for tag, (kind, _) in list(directory.fields.items()):
             if tag in _POINTERS or kind in (IFD, IFD8):
@@ -92,8 +95,9 @@ class Reader:
         """Replace a tag by the directories that it points to."""
         self._allowance.spend(len(directory.fields[tag].data))
         offsets = [offset for offset in directory.numbers(tag).tolist() if offset]
+        is_pointer = directory.holds_counts(tag)
         del directory.fields[tag]
-        if len(parents) > _DEEPEST or set(offsets) & set(parents):
+        if not is_pointer or len(parents) > _DEEPEST or set(offsets) & set(parents):
             self.broken_links += 1
         elif offsets:
             try:

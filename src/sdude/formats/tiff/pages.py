@@ -125,11 +125,14 @@ class Tiff(Document):
                 self._decoder = tifffile.TiffFile(self.file, name="source.tif", offset=0)
             page = self._decoder.pages.get(index)
             planes, _, height, width, channels = page.shaped
-            declared = [directory.get(tag, 1) for tag in (Tag.HEIGHT, Tag.WIDTH, Tag.SAMPLES)]
-            if [height, width, planes * channels] != declared:
-                raise damaged("its tags disagree about the size of a page")
-            if directory.get(Tag.COMPRESSION, strips.NONE) in (strips.NONE, strips.PACKBITS):
-                page.predictor = 1  # libtiff ignores the tag with these, and tifffile does not.
+            # Of a repeated or ill-typed tag, tifffile may have made something else than we did.
+            theirs = {Tag.HEIGHT: height, Tag.WIDTH: width, Tag.SAMPLES: planes * channels}
+            theirs |= {Tag.BITS: page.bitspersample, Tag.SAMPLE_FORMAT: page.sampleformat}
+            theirs |= {Tag.COMPRESSION: page.compression, Tag.FILL_ORDER: page.fillorder}
+            if any(directory.get(tag, 1) != value for tag, value in theirs.items()):
+                raise damaged("its tags contradict one another")
+            if directory.get(Tag.COMPRESSION, strips.NONE) in strips.LOSSLESS:
+                page.predictor = strips.predictor_of(directory)
             samples = page.asarray(maxworkers=1).reshape(planes, height, width, -1)
         samples = np.moveaxis(samples, 0, 2).reshape(height, width, -1)
         return samples.astype(np.uint8) if samples.dtype == bool else samples

@@ -13,7 +13,7 @@ from sdude.formats.tiff.ifd import raw_segments
 
 NONE, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE = 1, 5, 6, 7, 8, 32773, 32946
 _CODECS = {LZW: "lzw", DEFLATE: "zlib", OLD_DEFLATE: "zlib", 34925: "lzma", 50000: "zstd"}
-_DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3  # The predictors.
+DIFFERENCES, FLOAT_DIFFERENCES = 2, 3  # The predictors.
 _SEPARATE_PLANES = _LOW_BIT_FIRST = 2
 LOSSLESS = (NONE, PACKBITS, *_CODECS, *fax.SCHEMES)
 MADE_LOSSLESS = "a compression that may lose detail was replaced by a lossless one"
@@ -48,6 +48,12 @@ def has_planes(directory: Directory) -> bool:
     return directory.get(Tag.PLANAR) == _SEPARATE_PLANES
 
 
+def predictor_of(directory: Directory) -> int:
+    """The predictor in force: libtiff applies the tag only with a general-purpose compression."""
+    applies = directory.get(Tag.COMPRESSION) in _CODECS
+    return (directory.get(Tag.PREDICTOR) if applies else 0) or NONE
+
+
 def block_shape(directory: Directory) -> tuple[int, int]:
     """The rows and columns of a tile, or of a full strip."""
     if Tag.TILE_WIDTH in directory.fields:
@@ -72,11 +78,11 @@ def _compress(block: np.ndarray, directory: Directory) -> bytes:
     if scheme in fax.SCHEMES:
         return fax.encode(block[..., 0], scheme, directory.get(Tag.T4_OPTIONS))
     order = directory.order
-    predictor = directory.get(Tag.PREDICTOR) if scheme in _CODECS else 1
-    if predictor == _DIFFERENCES:
+    predictor = predictor_of(directory)
+    if predictor == DIFFERENCES:
         block = np.ascontiguousarray(block).view(f"u{block.itemsize}")
         block = np.diff(block, axis=1, prepend=block.dtype.type(0))
-    elif predictor == _FLOAT_DIFFERENCES:
+    elif predictor == FLOAT_DIFFERENCES:
         # Its output is a stream of bytes, the same in either byte order.
         block, order = imagecodecs.floatpred_encode(np.ascontiguousarray(block), axis=1), "="
     rows = pack_rows(block, directory.get(Tag.BITS, 1), order)

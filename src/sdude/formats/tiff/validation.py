@@ -7,10 +7,17 @@ import numpy as np
 
 from sdude.formats.document import DEFLATE_RATIO, LZW_RATIO, damaged
 from sdude.formats.tiff import fax, strips
-from sdude.formats.tiff.directory import Directory, Photometric, Tag
+from sdude.formats.tiff.directory import BYTE, Directory, Photometric, Tag
 
-_FLOATS = 3
-_UNDEFINED = 4  # The last sample format that is not complex.
+_UNSIGNED, _SIGNED, _FLOATS, _UNDEFINED = 1, 2, 3, 4  # The sample formats that are not complex.
+_WHOLE_BYTES = (8, 16, 32, 64)
+_DEPTHS = {_UNSIGNED: (*range(1, 33), 64), _SIGNED: _WHOLE_BYTES, _FLOATS: _WHOLE_BYTES[1:]}
+_DEPTHS[_UNDEFINED] = _WHOLE_BYTES
+# The tags that lay out the pixels: those with one number, and those with several.
+_SINGLE = [Tag.WIDTH, Tag.HEIGHT, Tag.COMPRESSION, Tag.PHOTOMETRIC, Tag.FILL_ORDER, Tag.SAMPLES]
+_SINGLE += [Tag.ROWS_PER_STRIP, Tag.PLANAR, Tag.PREDICTOR, Tag.TILE_WIDTH, Tag.TILE_HEIGHT]
+_SINGLE += [Tag.SUBFILE_TYPE, Tag.IMAGE_DEPTH]
+_LISTS = (Tag.BITS, Tag.SAMPLE_FORMAT, Tag.COLOUR_MAP)
 _JBIG = (9, 10, 34661)
 # The most bytes that one byte of each compression can stand for.
 _RATIOS = {strips.NONE: 1, strips.PACKBITS: 64, strips.LZW: LZW_RATIO}
@@ -28,17 +35,23 @@ def unsupported(directory: Directory) -> str:
         photometric = Photometric.RGB  # The JPEG decoder converts it.
     if samples == 1:
         known = photometric <= Photometric.PALETTE and photometric != Photometric.RGB
-        known &= number_format <= _UNDEFINED
-        known &= number_format != _FLOATS or bits in (16, 32, 64)
+        known &= bits in _DEPTHS.get(number_format, ())
     else:
         models = (Photometric.BLACK_IS_ZERO, 2), (Photometric.RGB, 3), (Photometric.RGB, 4)
-        known = (photometric, samples) in models and number_format == 1
+        known = (photometric, samples) in models and number_format == _UNSIGNED
         known &= set(directory.numbers(Tag.BITS)) in ({8}, {16})
     if not known or directory.get(Tag.IMAGE_DEPTH, 1) > 1:
         return (
             f"has {samples} sample(s) of {bits} bits in colour model {photometric}, which "
             "is not supported; save it as 1-bit, grey, palette or RGB first"
         )
+    predictor = strips.predictor_of(directory)
+    suits = {
+        strips.DIFFERENCES: bits in _WHOLE_BYTES,
+        strips.FLOAT_DIFFERENCES: number_format == _FLOATS,
+    }
+    if predictor != strips.NONE and not suits.get(predictor):
+        return f"has predictor {predictor}, which does not suit its samples; export it without one"
     return unsupported_compression(directory)
 
 
@@ -57,6 +70,7 @@ def unsupported_compression(directory: Directory) -> str:
 
 def check_blocks(directory: Directory) -> None:
     """Refuse a page whose strips or tiles cannot hold the pixels that it declares."""
+    _check_tags(directory)
     height, width = directory.get(Tag.HEIGHT), directory.get(Tag.WIDTH)
     down, across = strips.block_shape(directory)
     if min(height, width, down, across) <= 0:
@@ -86,6 +100,23 @@ def check_blocks(directory: Directory) -> None:
         least = rows * -(-across * (samples // planes) * bits // 8) / _RATIOS.get(scheme, math.inf)
     if ((sizes > 0) & (sizes < least)).any():
         raise damaged("a strip is too short for its pixels")
+
+
+def _check_tags(directory: Directory) -> None:
+    """Refuse tags that libraries would each make something else of."""
+    is_fax = directory.get(Tag.COMPRESSION) in fax.SCHEMES
+    for tag in directory.fields.keys() & {*_SINGLE, *_LISTS}:
+        count = len(directory.numbers(tag))
+        is_sound = directory.holds_counts(tag) and (count >= 1 if tag in _LISTS else count == 1)
+        if not is_sound or (directory.fields[tag].type == BYTE and not is_fax):
+            raise damaged(f"tag {tag} has the wrong type or count")
+    tile_tags = {Tag.TILE_WIDTH, Tag.TILE_HEIGHT, Tag.TILE_OFFSETS} & directory.fields.keys()
+    if tile_tags and not tile_tags >= {Tag.TILE_WIDTH, Tag.TILE_HEIGHT}:
+        raise damaged("its tiles have no size")
+    if directory.get(Tag.SAMPLES) > 1 and directory.get(Tag.PLANAR, 1) not in (1, 2):
+        raise damaged("its samples are neither interleaved nor in planes")
+    if directory.get(Tag.ROWS_PER_STRIP, 1) == 0 and not (tile_tags or is_fax):
+        raise damaged("its strips have no rows")
 
 
 def hides_planes(directory: Directory, length: int) -> bool:
