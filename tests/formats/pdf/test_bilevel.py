@@ -102,7 +102,7 @@ def test_a_row_that_is_too_long_is_an_error(path):
     rows = kit.group3_rows(BITS)
     rows[6] = kit.group3_rows(np.zeros((1, WIDTH + 1), np.uint8))[0]
     save(path, *faxed(kit.bytes_of("".join(rows))))
-    with pytest.raises(FormatError, match="line 7"):
+    with pytest.raises(FormatError, match=r"page 1: .*line 7"):
         read(path)
 
 

@@ -1,5 +1,7 @@
 """Scans are found wherever a page draws them, and strips are read as one."""
 
+import subprocess
+import sys
 import zlib
 
 import numpy as np
@@ -68,6 +70,16 @@ def in_split_content(pdf):
     page.Contents = [pdf.make_stream(part) for part in (FILL, b"/I", b"Do 1 2")]
 
 
+def under_a_latin_1_name(pdf):
+    page = add_content(pdf, FILL + b" /Num#e9ris#e9 Do")
+    page.Resources.XObject[pikepdf.Object.parse(b"/Num#e9ris#e9")] = picture(pdf, BITS)
+
+
+def inline_beside_a_latin_1_name(pdf):
+    page = add_content(pdf, INLINE_SCAN + b" /Caf#e9 Do")
+    page.Resources.XObject[pikepdf.Object.parse(b"/Caf#e9")] = form(pdf, b"n")
+
+
 def inline(pdf):
     add_content(pdf, INLINE_SCAN + TEXT)
 
@@ -94,6 +106,8 @@ def inline_with_a_named_space(pdf):
         in_a_pattern,
         with_inherited_resources,
         in_split_content,
+        under_a_latin_1_name,
+        inline_beside_a_latin_1_name,
         inline,
         inline_in_a_form,
         inline_with_a_palette,
@@ -120,6 +134,7 @@ def test_an_inline_scan_that_does_not_change_stays_inline(path):
     copy = rewrite(path, lambda page: page.values ^ (page.name == "page 2"))
     with pikepdf.open(copy) as pdf:
         assert pdf.pages[0].Contents.read_bytes() == INLINE_SCAN + TEXT
+        assert len(pdf.pages[0].Resources.XObject) == 0
     assert_array_equal(shown(copy, "-f", 2), 1 - BITS)
 
 
@@ -152,6 +167,16 @@ def test_content_that_cannot_be_read_is_mentioned(path, capfd):
         pdf.save(path, compress_streams=False)
     assert "cannot be read, on page 1" in notes(path)
     assert capfd.readouterr().err == ""
+
+
+def test_content_that_breaks_off_is_mentioned(path):
+    with pikepdf.new() as pdf:
+        add_page(pdf, picture(pdf, BITS), b" 1 (never closed")
+        pdf.save(path)
+    arguments = ["denoise", path, "-o", path.with_name("out.pdf"), "--noise", "0"]
+    command = [sys.executable, "-c", "from sdude.cli import main; main()", *arguments]
+    (line,) = subprocess.run(command, capture_output=True, check=True).stderr.splitlines()
+    assert line.endswith(b"cannot be read, on page 1")
 
 
 def save_tiles(path, boxes, turn=b"", size=(WIDTH, HEIGHT), gap=0):

@@ -113,8 +113,9 @@ def test_a_barcode_is_no_scan(path):
         ((BITS * 255).tobytes(), GREY | {"Mask": [255, 255]}, "partly transparent"),
         (bytes(BITS.size), GREY, "blank"),
         (bytes(9), GREY, "unreadable"),
+        (bytes(9), GREY | {"Width": 0}, "unreadable"),
     ],
-    ids=["cmyk", "colour key", "blank", "cut"],
+    ids=["cmyk", "colour key", "blank", "cut", "no width"],
 )
 def test_other_images_are_listed_and_stop_nothing(path, data, entries, reason):
     with pikepdf.new() as pdf:

@@ -1,6 +1,8 @@
 """Finding the images that each page draws, and where (ISO 32000-1, 8.3, 8.9, 8.10 and 12.5.5)."""
 
 import re
+import warnings
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +11,8 @@ import numpy as np
 from sdude.formats.pdf.objects import decoded, dictionary, is_stream, listed, pikepdf
 
 _SHOW_TEXT = ("Tj", "TJ", "'", '"')
-_OPERATORS = " ".join(["q Q cm Do scn SCN Tr", *_SHOW_TEXT])
+_END = "EndOfContent"  # An operator of our own, which a broken string or array would swallow.
+_OPERATORS = " ".join(["q Q cm Do scn SCN Tr", *_SHOW_TEXT, _END])
 _INVISIBLE = (3, 7)  # The text rendering modes that paint nothing, as OCR layers use.
 _INLINE_IMAGE = re.compile(rb"\bBI[\s/]")
 _ABBREVIATIONS = {
@@ -19,6 +22,9 @@ _ABBREVIATIONS = {
     "/CMYK": "/DeviceCMYK",
 }
 _LETTER = (0, 0, 612, 792)  # What viewers take for a page that gives no size.
+
+# The parser's own word on broken content does not name the page, as `Drawing.is_whole` lets us.
+warnings.filterwarnings("ignore", "Unexpected end of stream", UserWarning, "pikepdf")
 
 
 @dataclass(eq=False)
@@ -145,6 +151,8 @@ class Interpreter:
         image = placement.image
         if image.objgen in self._images:
             return
+        if placement.outlined:
+            _spell_out(image.get("/ColorSpace"))
         self._images.add(image.objgen)
         self._drawing.placements.append(placement)
         for mask in filter(is_stream, (image.get("/Mask"), image.get("/SMask"))):
@@ -156,23 +164,28 @@ class Interpreter:
         if _INLINE_IMAGE.search(data):
             outlined = Outlined(holder, self._without_inline_images(data, resources))
             data = decoded(outlined.copy)
-        # The last operator takes any stray operands, of which the parser would warn.
-        self._scratch.write(data + b"\nn")
-        return pikepdf.parse_content_stream(self._scratch, _OPERATORS), outlined
+        self._scratch.write(data + f"\n{_END}".encode())
+        steps = pikepdf.parse_content_stream(self._scratch, _OPERATORS)
+        if steps and str(steps[-1].operator) == _END:
+            return steps[:-1], outlined
+        self._drawing.is_whole = False
+        return steps, outlined
 
     def _without_inline_images(self, data: bytes, resources: Any) -> Any:
         """A form that draws the same as `data`. Nothing in the file refers to it yet."""
-        named = dict(dictionary(resources.get("/XObject")).items())
-        own = pikepdf.Dictionary(dict(resources.items()) | {"/XObject": named})
+        own = copy(resources)
+        own.XObject = copy(dictionary(resources.get("/XObject")))
         form = self._pdf.make_stream(data, Subtype=pikepdf.Name.Form, BBox=[0] * 4, Resources=own)
         pikepdf.Page(form).externalize_inline_images(0, shallow=True)
-        for name, image in form.Resources.XObject.items():
-            # qpdf spells out the short names of colour spaces, but not those inside a palette's.
-            if name not in named and isinstance(space := image.get("/ColorSpace"), pikepdf.Array):
-                for index, part in enumerate(list(space)[:2]):
-                    if isinstance(part, pikepdf.Name) and str(part) in _ABBREVIATIONS:
-                        space[index] = pikepdf.Name(_ABBREVIATIONS[str(part)])
         return form
+
+
+def _spell_out(space: Any) -> None:
+    """Expand the short names in an inline image's palette. qpdf expands only those outside it."""
+    if isinstance(space, pikepdf.Array):
+        for index, part in enumerate(list(space)[:2]):
+            if isinstance(part, pikepdf.Name) and str(part) in _ABBREVIATIONS:
+                space[index] = pikepdf.Name(_ABBREVIATIONS[str(part)])
 
 
 def _numbers(entry: Any, count: int) -> tuple[float, ...]:

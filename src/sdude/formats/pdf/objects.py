@@ -1,10 +1,16 @@
 """Reading PDF objects, whose entries may be absent, single or arrays."""
 
+import re
 from typing import Any
 
 from sdude.errors import require
 
 pikepdf = require("pikepdf", "pdf", "PDF")
+
+
+def detail(error: Exception) -> str:
+    """The library's message, without the file object's repr that it may start with."""
+    return re.sub(r"^stream <.*>:? ?", "", str(error))
 
 
 def listed(entry: Any) -> list[Any]:

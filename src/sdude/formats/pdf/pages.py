@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sdude.formats.document import Document, Edit, complaints, damaged
-from sdude.formats.page import Page, ReadOptions
+from sdude.formats.document import Document, Edit, blaming_the_file, complaints, damaged
+from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pdf import bilevel
 from sdude.formats.pdf.content import Interpreter
-from sdude.formats.pdf.objects import pikepdf
+from sdude.formats.pdf.objects import detail, pikepdf
 from sdude.formats.pdf.scans import NEEDS_THRESHOLD, Scan, find_scans
 from sdude.formats.pdf.security import is_signed, unlock
 
@@ -99,7 +99,14 @@ class ScannedPdf(Document):
             self.note("the PDF has no scan to denoise, and stays as it is")
 
     def _read(self, scan: Scan) -> Page:
-        page = scan.read()
+        try:
+            with blaming_the_file():
+                try:
+                    page = scan.read()
+                except pikepdf.PdfError as error:
+                    raise damaged(detail(error)) from error
+        except FormatError as error:
+            raise FormatError(f"{scan.name}: {error}") from error
         self.note_damage(scan.name, scan.damage)
         return page
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,10 @@ def find_scans(drawing: Drawing, options: ReadOptions) -> Iterator[Scan | str]:
     alike: dict[tuple[bool, bool, int], list[Placement]] = defaultdict(list)
     for placement in drawing.placements:
         image = placement.image
-        if bilevel.is_bilevel(image):
+        sides = image.get("/Height"), image.get("/Width")
+        if not all(isinstance(side, int | Decimal) and side >= 1 for side in sides):
+            yield "unreadable"
+        elif bilevel.is_bilevel(image):
             alike[placement.is_mask, bool(image.get("/ImageMask")), 0].append(placement)
         elif placement.is_mask:
             continue  # Shades of transparency belong to their picture.

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 from sdude.formats.document import damaged
 from sdude.formats.page import FormatError
-from sdude.formats.pdf.objects import dictionary, listed, pikepdf
+from sdude.formats.pdf.objects import detail, dictionary, listed, pikepdf
 
 
 def unlock(file: BinaryIO, password: str | None) -> Any:
@@ -21,8 +21,8 @@ def unlock(file: BinaryIO, password: str | None) -> Any:
             return pikepdf.open(file, password=attempt)
         except pikepdf.PasswordError:
             continue
-        except pikepdf.PdfError as error:  # Its message starts with the file object's repr.
-            raise damaged(str(error).rpartition(">")[2].lstrip(": ")) from error
+        except pikepdf.PdfError as error:
+            raise damaged(detail(error)) from error
     if password:
         raise FormatError("the password does not open this PDF; give its user or owner password")
     raise FormatError("the PDF needs a password; put it in a file, and pass --password-file FILE")
