@@ -51,6 +51,12 @@ def area_filter(page, most, colours=(0, 1)):
     return page
 
 
+def majority(noisy, side):
+    """The commonest class in a square or cube; a tie keeps the centre."""
+    planes = (noisy == value for value in range(int(noisy.max()) + 1))
+    return np.argmax([ndimage.uniform_filter(p * 1.0, side) + p / 1e6 for p in planes], axis=0)
+
+
 def seconds(work, repeats=5):
     """The least time that `work` takes, after one call that compiles it."""
     work()

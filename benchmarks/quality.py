@@ -9,7 +9,17 @@ from pathlib import Path
 
 import maxflow
 import numpy as np
-from common import area_filter, busiest, header, images_in, left, read_bilevel, read_labels, row
+from common import (
+    area_filter,
+    busiest,
+    header,
+    images_in,
+    left,
+    majority,
+    read_bilevel,
+    read_labels,
+    row,
+)
 from rasterio import features
 from scipy import ndimage
 
@@ -25,12 +35,6 @@ def graph_cut(noisy, smoothing):
     graph.add_grid_tedges(nodes, noisy, 1 - noisy)
     graph.maxflow()
     return ~graph.get_grid_segments(nodes)
-
-
-def majority(noisy, side):
-    """The commonest class in a square; a tie keeps the centre."""
-    planes = (noisy == value for value in range(int(noisy.max()) + 1))
-    return np.argmax([ndimage.uniform_filter(p * 1.0, side) + p / 1000 for p in planes], axis=0)
 
 
 def dude(noisy, k, rate):

@@ -11,6 +11,7 @@ from sdude.geometry.grid import Grid
 from sdude.geometry.known import Known
 from sdude.geometry.windows import MAX_AXES, margin_of
 from sdude.methods.counted import plan_counted
+from sdude.methods.islands import LOOKS_CLASSIFIED, looks_classified, plan_islands
 from sdude.methods.learned import plan_learned
 from sdude.methods.plan import Noise, Outcome, Plan
 from sdude.methods.specks import Dirt, plan_specks, survey
@@ -60,9 +61,17 @@ def run(
             f"{len(grid.shape)} dimensions; leave the method out to have one chosen"
         )
     if isinstance(first, Auto):
-        return _automatic(first, grid, assumptions, pool, explain)
+        done = _automatic(first, grid, assumptions, pool, explain)
+        if assumptions.content != "scan" and looks_classified(grid, pool):
+            return replace(done, warnings=(*done.warnings, LOOKS_CLASSIFIED))
+        return done
     if isinstance(first, Islands):
-        raise InvalidValue("Islands is not built yet; leave the method out")
+        share = 0 if known is None else 0.4
+        plan = plan_islands(first, grid, assumptions.loss, known, pool.part(0, share))
+        outcome = plan.apply(grid, pool.part(share, 1))
+        return replace(
+            _untouched(grid, assumptions), plans=(plan,), outcome=outcome, noise="clumped"
+        )
     if isinstance(first, Specks):
         done = _untouched(grid, assumptions)
     else:

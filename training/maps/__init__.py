@@ -1,0 +1,1 @@
+"""Simulated classifiers' maps, and the training of the networks behind `Islands`."""
