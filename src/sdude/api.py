@@ -269,7 +269,9 @@ def changes(noisy: Any, denoised: Any) -> Any:
     if is_dask(denoised):
         import dask.array as da
 
-        noisy, denoised = da.ma.getdata(noisy), da.ma.getdata(denoised)
+        from sdude.arrays.blocks import portable
+
+        noisy, denoised = da.ma.getdata(portable(noisy)), da.ma.getdata(denoised)
     else:
         noisy, denoised = np.asarray(noisy), np.asarray(denoised)
     return np.count_nonzero((denoised != noisy) & (denoised == denoised))

@@ -2,6 +2,9 @@
 
 import os
 import signal
+import subprocess
+import sys
+import time
 
 import dask.array as da
 import numpy as np
@@ -17,12 +20,12 @@ from sdude.arrays import blocks
 from sdude.cli import main
 
 NOISY = sdude.add_noise(samples.page((600, 600)), 0.1, seed=0)
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **settings) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOOPBACK) as cluster:
         yield cluster
 
 
@@ -67,3 +70,39 @@ def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypat
     assert (zarr.open_array("out/b.zarr")[:] == sdude.denoise(NOISY, method=sdude.Dude(4))).all()
     with rasterio.open("out/a.tif") as written:
         assert (written.read(1) == sdude.denoise(masked, method=sdude.Dude(4)).data).all()
+
+
+def test_masked_bytes_pass_between_workers(cluster):
+    masked = np.ma.masked_array(NOISY, np.tri(600, k=-300, dtype=bool))
+    lazy = da.ma.masked_array(da.from_array(NOISY, 100), da.from_array(masked.mask, 100))
+    with Client(cluster):
+        result = sdude.explain(lazy, 0.1, method=sdude.Dude(4))
+        found = result.denoised.compute()
+    expected = sdude.explain(masked, 0.1, method=sdude.Dude(4))
+    assert (found.mask == masked.mask).all() and (found.data == expected.denoised.data).all()
+    assert result.changed == expected.changed
+
+
+@pytest.mark.parametrize("ending", ["shutdown", "kill"])
+def test_a_scheduler_without_workers_is_named_and_can_be_given_up(tmp_path, ending):
+    for name in "ab":
+        zarr.create_array(tmp_path / f"{name}.zarr", data=NOISY)
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOOPBACK) as empty:
+        line = f"denoise a.zarr b.zarr -o out --jobs 2 --scheduler {empty.scheduler_address}"
+        command = [sys.executable, "-m", "sdude", *line.split()]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                assert "no workers" in process.stderr.readline()
+                while not empty.scheduler.tasks and process.poll() is None:
+                    time.sleep(0.05)
+                empty.close() if ending == "shutdown" else process.terminate()
+                said = process.stderr.read().splitlines()
+            except BaseException:
+                process.kill()
+                raise
+    if ending == "shutdown":
+        assert process.returncode == 1 and len(said) == 3, said
+        assert all("scheduler was lost" in line for line in said[:2]), said
+    else:
+        assert process.returncode == 143 and len(said) == 1, said
+    assert not list((tmp_path / "out").iterdir())

@@ -1,9 +1,13 @@
 import json
+import signal
+import threading
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 import zarr
 from rasterio.enums import Resampling
 
@@ -11,6 +15,7 @@ import sdude
 from sdude import samples
 from sdude.arrays import blocks
 from sdude.files import pipeline, streaming
+from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
 LAND[:40, :150] = 0
@@ -35,6 +40,33 @@ def raster(cells=LAND, mask=None, **profile):
         if mask is not None:
             dataset.write_mask(mask)
         dataset.build_overviews([2], Resampling.nearest)
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Interrupt the run after so many blocks; gives a list with an item for each that was done."""
+    finish = streaming._finished
+
+    def stop_after(count):
+        def interrupt(*arguments):
+            if len(calls) >= count:
+                raise KeyboardInterrupt
+            calls.append(None)
+            return finish(*arguments)
+
+        calls = []
+        monkeypatch.setattr(streaming, "_finished", interrupt)
+        return calls
+
+    return stop_after
+
+
+def listing():
+    return sorted(path.name for path in Path().iterdir())
+
+
+def cells(name):
+    return tifffile.imread(name) if name.endswith(".tif") else zarr.open_array(name)[:]
 
 
 def store(name="in.zarr", **settings):
@@ -108,19 +140,88 @@ def test_a_damaged_chunk_is_an_error(run):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "zarr"])
-def test_an_interrupted_run_leaves_nothing(run, suffix, monkeypatch):
+def test_a_run_that_stops_before_any_block_is_done_leaves_nothing(run, suffix, stop_after):
     raster(nodata=0, **TILES) if suffix == "tif" else store()
-    finish, calls = streaming._finished, []
-
-    def interrupt(*arguments):
-        calls.append(None)
-        if len(calls) > 4:
-            raise KeyboardInterrupt
-        return finish(*arguments)
-
-    monkeypatch.setattr(streaming, "_finished", interrupt)
+    stop_after(0)
     run(f"denoise in.{suffix} -o out.{suffix} {DUDE}", code=130)
-    assert [path.name for path in Path().iterdir()] == [f"in.{suffix}"]
+    assert listing() == [f"in.{suffix}"]
+
+
+@pytest.mark.parametrize("suffix", ["tif", "zarr"])
+def test_an_interrupted_run_goes_on_where_it_stopped(run, suffix, stop_after):
+    raster(nodata=0, **TILES) if suffix == "tif" else store()
+    line = f"denoise in.{suffix} -o out.{suffix} --json --jobs 1 {DUDE}"
+    whole = stop_after(99)
+    run(line.replace("out.", "whole."))
+    stop_after(4)
+    assert ".resume" in run(line, code=130).stderr
+    assert [name.rpartition(".")[2] for name in listing()] == ["resume", suffix, suffix]
+    rest = stop_after(99)
+    record = json.loads(run(line).stdout)
+    assert len(rest) == len(whole) - 4 and record["changed"] == (EXPECTED != LAND).sum()
+    assert (cells(f"out.{suffix}") == EXPECTED).all()
+    assert listing() == [f"{name}.{suffix}" for name in ("in", "out", "whole")]
+
+
+@pytest.mark.parametrize("change", ["method", "input", "cut"])
+def test_only_sound_blocks_of_the_same_work_are_taken_up(run, stop_after, change):
+    store()
+    stop_after(4)
+    run(f"denoise in.zarr -o out.zarr --jobs 1 {DUDE}", code=130)
+    stop_after(99)
+    noisy, k = LAND, 1 if change == "method" else 2
+    if change == "input":
+        zarr.open_array("in.zarr")[:] = noisy = LAND[::-1]
+    if change == "cut":
+        (kept,) = Path().glob(".sdude-*.resume")
+        kept.write_bytes(kept.read_bytes()[:-100] + bytes(500))
+    run(f"denoise in.zarr -o out.zarr --method dude -k {k}")
+    assert (cells("out.zarr") == sdude.denoise(noisy, method=sdude.Dude(k), nodata=0)).all()
+
+
+def test_a_signal_while_chunks_are_written_leaves_nothing(run, monkeypatch):
+    monkeypatch.setattr(streaming, "_BATCH_CELLS", LAND.size)
+    store()
+    write, written = zarr.Array.__setitem__, []
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        written.append(write(*arguments))
+
+    monkeypatch.setattr(zarr.Array, "__setitem__", interrupted)
+    run("denoise in.zarr -o out.zarr --noise 0", code=143)
+    assert len(written) == 1 and listing() == ["in.zarr"]
+
+
+def test_a_volume_in_slices_is_read_once_and_a_few_slices_at_a_time(run, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 16**3)
+    volume = np.stack([LAND[40 + n : 110 + n, :90] for n in range(24)])
+    zarr.create_array("in.zarr", data=volume, chunks=(1, 70, 90))
+    read, sizes = ZarrArray.read, []
+
+    def measured(array, box):
+        sizes.append((values := read(array, box)).size)
+        return values
+
+    monkeypatch.setattr(ZarrArray, "read", measured)
+    run("denoise in.zarr -o out.zarr --noise 0.1 --method dude -k 1")
+    assert sum(sizes) == volume.size and max(sizes) <= 4 * 16**3
+    assert (cells("out.zarr") == sdude.denoise(volume, 0.1, method=sdude.Dude(1))).all()
+
+
+def test_long_strips_keep_their_mask(run, monkeypatch):
+    monkeypatch.setattr(streaming, "_SLAB_BLOCKS", 1)
+    raster(mask=LAND > 0)
+    run(f"denoise in.tif -o out.tif {DUDE}")
+    assert (cells("out.tif") == EXPECTED).all()
+
+
+def test_streaming_leaves_dask_as_it_was():
+    store()
+    before = dict(dask.config.config), set(threading.enumerate())
+    sdude.denoise_file("in.zarr", "out.zarr", 0, workers=3)
+    assert dask.config.config == before[0]
+    assert not [t for t in set(threading.enumerate()) - before[1] if "ThreadPool" in t.name]
 
 
 def test_a_wrong_scheduler_address_is_named(run):

@@ -25,15 +25,32 @@ def block_side(shape: tuple[int, ...]) -> int:
     return side
 
 
+def aligned_chunks(shape: tuple[int, ...]) -> Chunks:
+    """The lengths of the blocks. A remainder of under half a side joins the block before it."""
+    side = block_side(shape)
+    whole = (max(0, (length - side // 2) // side) for length in shape)
+    return tuple((*[side] * n, length - n * side) for n, length in zip(whole, shape, strict=True))
+
+
 def aligned(array: da.Array) -> da.Array:
-    """`array` in blocks. A remainder of under half a side joins the block before it."""
-    side = block_side(array.shape)
-    whole = (max(0, (length - side // 2) // side) for length in array.shape)
-    return array.rechunk(
-        tuple(
-            (*[side] * n, length - n * side) for n, length in zip(whole, array.shape, strict=True)
-        )
-    )
+    """`array` in blocks."""
+    return array.rechunk(aligned_chunks(array.shape))
+
+
+def portable(array: da.Array) -> da.Array:
+    """`array` with masked chunks that workers can pass to one another.
+
+    NumPy's default fill value overflows a small integer, and `distributed` then waits for ever.
+    """
+    is_small = array.dtype.kind in "iu" and array.dtype.itemsize < np.dtype(np.int32).itemsize
+    return array.map_blocks(_with_fitting_fill, meta=array._meta) if is_small else array
+
+
+def _with_fitting_fill(values: NDArray[Any]) -> NDArray[Any]:
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    fill = np.asarray(values.view().fill_value).astype(values.dtype)  # As `filled` would cast it.
+    return np.ma.MaskedArray(values.data, values.mask, fill_value=fill.item())
 
 
 def each_block(work: Callable[..., Any], array: da.Array, depth: int, shared: Any) -> list[Any]:

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdude.arrays.blocks import aligned, each_block, map_blocks, take
+from sdude.arrays.blocks import aligned, each_block, map_blocks, portable, take
 from sdude.arrays.counts import Counts, TabledPlan
 from sdude.arrays.memory import Data
 from sdude.errors import InvalidValue
@@ -27,6 +27,8 @@ _FAN_IN = 8
 
 @dataclass(frozen=True)
 class Chunked:
+    """Checked values, and what marks the cells that hold no data."""
+
     values: Any  # A Dask array.
     nodata: Array
 
@@ -34,7 +36,7 @@ class Chunked:
     def of(cls, source: da.Array, name: str, nodata: ArrayLike | None) -> "Chunked":
         if math.isnan(source.size):
             raise InvalidValue(f"{name} has chunks of unknown size; call compute_chunk_sizes()")
-        return cls(source, Data.of(np.empty(0, source.dtype), name, nodata).nodata)
+        return cls(portable(source), Data.of(np.empty(0, source.dtype), name, nodata).nodata)
 
     def histogram(self, pool: ThreadPool | None = None) -> Histogram:
         return Histogram.merged(

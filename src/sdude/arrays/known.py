@@ -50,8 +50,11 @@ def _cells(known: Any, noisy: Any, nodata: Array) -> tuple[Array, Array]:
     import dask
     import dask.array as da
 
-    noisy = da.asanyarray(noisy)
-    known = known.rechunk(noisy.chunks) if is_dask(known) else da.from_array(known, noisy.chunks)
+    from sdude.arrays.blocks import portable
+
+    noisy = portable(da.asanyarray(noisy))
+    known = known if is_dask(known) else da.from_array(known, noisy.chunks)
+    known = portable(known).rechunk(noisy.chunks)
     boxes = da.core.slices_from_chunks(noisy.chunks)
     blocks = zip(known.to_delayed().flat, noisy.to_delayed().flat, boxes, strict=True)
     task = dask.delayed(_block_cells)

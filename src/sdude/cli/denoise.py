@@ -81,9 +81,9 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     with ExitStack() as stack:
         if flags["scheduler"]:
             require("dask", "dask", "--scheduler")
-            from sdude.files.streaming import scheduler
+            from sdude.files.schedulers import cluster
 
-            stack.enter_context(scheduler(flags["scheduler"]))
+            stack.enter_context(cluster(flags["scheduler"], terminal.note))
         pipeline = Pipeline(
             settings,
             overwrite=flags["overwrite"],

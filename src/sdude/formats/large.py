@@ -10,13 +10,16 @@ from typing import Protocol
 
 import numpy as np
 
-from sdude.formats.page import Page
+from sdude.formats.page import FormatError, Page
 
 Box = tuple[slice, ...]
 Write = Callable[[Box, np.ndarray], None]
 
 
 class LargeArray(Protocol):
+    @property
+    def path(self) -> Path: ...
+
     @property
     def format(self) -> str: ...
 
@@ -39,3 +42,9 @@ class LargeArray(Protocol):
 
     def writing(self, path: Path) -> AbstractContextManager[Write]:
         """Make a copy without cells at `path`, and yield the function that fills it."""
+
+
+def check_reachable(path: Path) -> None:
+    """Refuse to read a file that was there when it was opened, perhaps on another machine."""
+    if not path.exists():
+        raise FormatError(f"{path} is not there to be read; workers need it under the same path")

@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sdude.formats.document import Document, Edit, blaming_the_file, same_layout
-from sdude.formats.large import Box, Write
+from sdude.formats.large import Box, Write, check_reachable
 from sdude.formats.page import FormatError, Page
 from sdude.formats.rasters.gdal import (
     Dataset,
@@ -140,6 +140,7 @@ class LargeRaster:
         return self.layer.blank
 
     def read(self, box: Box) -> np.ndarray:
+        check_reachable(self.path)
         with blaming_the_file(), open_raster(self.path) as dataset:
             return read_page(dataset, self.layer, _window(box)).masked()
 

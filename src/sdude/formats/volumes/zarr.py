@@ -1,11 +1,12 @@
 """Zarr 2 and 3. An array's metadata files are copied byte for byte."""
 
 import base64
+import itertools
 import json
 import os
 import shutil
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +16,9 @@ import numpy as np
 
 from sdude.errors import require
 from sdude.formats.document import blaming_the_file
-from sdude.formats.large import Box, Write
+from sdude.formats.large import Box, Write, check_reachable
 from sdude.formats.page import FormatError, Page
+from sdude.runtime import signals
 
 _HEADERS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
@@ -28,6 +30,8 @@ def is_zarr(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class ZarrArray:
+    """A Zarr array, which is read and written by chunks or shards."""
+
     path: Path
     shape: tuple[int, ...]
     unit: tuple[int, ...]
@@ -48,7 +52,9 @@ class ZarrArray:
         return cls(path.absolute(), array.shape, array.shards or array.chunks, blank)
 
     def read(self, box: Box) -> np.ndarray:
-        with blaming_the_file():
+        check_reachable(self.path)
+        # Zarr works in threads of its own, which an interrupt would leave running.
+        with signals.deferred(), blaming_the_file():
             return _open(self.path, "r")[box]
 
     def check_destination(self, destination: Path) -> None:
@@ -63,7 +69,24 @@ class ZarrArray:
         for name in _HEADERS:
             if (self.path / name).is_file():
                 shutil.copyfile(self.path / name, path / name)
-        yield _open(path, "r+").__setitem__
+        array = _open(path, "r+")
+        if array.metadata.fill_value is None:  # An absent chunk would then be undefined.
+            with require("zarr", "dask", "Zarr").config.set({"array.write_empty_chunks": True}):
+                array = _open(path, "r+")
+
+        def write(box: Box, values: np.ndarray) -> None:
+            # One chunk at a time: after a failure, Zarr would go on writing the others.
+            starts = (range(0, n, unit) for n, unit in zip(values.shape, self.unit, strict=True))
+            for corner in itertools.product(*starts):
+                piece = values[_box(corner, self.unit)]
+                with signals.deferred():
+                    array[_box(np.add(corner, [side.start for side in box]), piece.shape)] = piece
+
+        yield write
+
+
+def _box(corner: Iterable[int], shape: Iterable[int]) -> Box:
+    return tuple(slice(int(start), int(start + n)) for start, n in zip(corner, shape, strict=True))
 
 
 def _nodata(array: Any) -> tuple[float, ...]:

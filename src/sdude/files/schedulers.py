@@ -1,0 +1,131 @@
+"""Where Dask's work runs: in threads of this process, or on a cluster."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+import dask.threaded
+
+from sdude.errors import SdudeError, require
+from sdude.files import Warn
+from sdude.runtime import signals
+
+_CONNECTING = 10  # Seconds to wait for a scheduler.
+_WATCHING = 1  # Seconds between looks at its workers.
+
+
+class _LocalScheduler:
+    """Dask's threaded scheduler, with a pool for each calling thread.
+
+    Dask's own pools cannot be waited for, and its configuration is one for the whole process. So
+    this is installed while any file is streamed, unless the user has chosen a scheduler.
+    """
+
+    def __init__(self) -> None:
+        self._caller, self._lock = threading.local(), threading.Lock()
+        self._installed, self._users = ExitStack(), 0
+
+    def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
+        return dask.threaded.get(graph, keys, **getattr(self._caller, "options", {}) | options)
+
+    @contextmanager
+    def running(self, workers: int, after_task: Callable[[], object]) -> Iterator[None]:
+        with self._lock:
+            if not is_chosen():
+                self._installed.enter_context(dask.config.set(scheduler=self))
+            self._users += 1
+        executor = ThreadPoolExecutor(workers)
+        callbacks = [(None, None, None, lambda *task: after_task(), None)]
+        self._caller.options = {"pool": executor, "callbacks": callbacks}
+        try:
+            yield
+        finally:
+            del self._caller.options
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._installed.close()
+            executor.shutdown(cancel_futures=True)
+
+
+_local = _LocalScheduler()
+
+
+def is_chosen() -> bool:
+    """Whether the user has given Dask a scheduler, whose workers may be other processes."""
+    return dask.config.get("scheduler", None) not in (None, _local)
+
+
+@contextmanager
+def computing(workers: int, after_task: Callable[[], object]) -> Iterator[None]:
+    """Run this thread's Dask work in `workers` threads, or on the scheduler that was chosen.
+
+    No thread outlives the block, and a cluster's failures become plain errors.
+    """
+    try:
+        with _local.running(workers, after_task):
+            yield
+    except Exception as error:
+        if fault := _cluster_fault(error):
+            raise SdudeError("; ".join([fault, *getattr(error, "__notes__", ())])) from error
+        raise
+
+
+@contextmanager
+def cluster(address: str, note: Warn) -> Iterator[None]:
+    """Send Dask's work to the scheduler at `address`, and say when that has no workers."""
+    distributed = require("distributed", "dask", "--scheduler")
+    with ExitStack() as stack:
+        # A lost connection is logged with tracebacks, and then reaches us as an exception.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SdudeError(
+                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, and "
+                "give the address that it prints"
+            ) from error
+        stack.callback(client.close)
+        # A default client steps down when it loses its scheduler, and the work would go on here.
+        stack.enter_context(dask.config.set(scheduler=client))
+        done = threading.Event()
+        threading.Thread(target=_watch, args=(client, address, note, done), daemon=True).start()
+        stack.callback(done.set)
+        yield
+
+
+def _watch(client: Any, address: str, note: Warn, done: threading.Event) -> None:
+    had_workers = True
+    while not done.is_set():
+        with suppress(Exception):  # The run itself reports a scheduler that has gone.
+            if signals.pending():
+                client.close()  # Releases the threads of a batch that wait for results.
+                return
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                note(f"waiting: the scheduler has no workers; run `dask worker {address}`")
+            had_workers = has_workers
+        done.wait(_WATCHING)
+
+
+def _cluster_fault(error: Exception) -> str:
+    """What went wrong with the cluster, and the cure; nothing if that is not the cause."""
+    client = dask.config.get("scheduler", None)
+    if not hasattr(client, "scheduler_info"):
+        return ""
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    if isinstance(error, KilledWorker):
+        return "the workers keep dying on one block; give each more memory, or fewer threads"
+    if client.status != "running" or isinstance(error, CancelledError | CommClosedError):
+        return (
+            "the connection to the Dask scheduler was lost; start it again, and repeat the command"
+        )
+    return ""

@@ -1,0 +1,115 @@
+"""Blocks of a large array, kept on disk between the stages of a streamed run."""
+
+import hashlib
+import itertools
+import math
+import struct
+import threading
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from sdude.arrays.blocks import Chunks
+from sdude.errors import SdudeError
+from sdude.formats.large import Box
+
+_DIGEST = 8  # Bytes.
+_HEAD = struct.Struct("<qqq")  # The piece's number, its size, and its count of changed cells.
+
+
+class BlockStore:
+    """Takes an array in the boxes of one grid, and gives it back in those of another.
+
+    The file is a series of compressed pieces, each in one box of every grid. A piece has a digest
+    under `key`, so opening a file again keeps just those that were written whole under that key.
+    """
+
+    def __init__(
+        self, file: BinaryIO, dtype: np.dtype, grids: Sequence[Chunks], key: bytes = b""
+    ) -> None:
+        self._file, self._dtype, self._key = file, dtype, key
+        self._lock = threading.Lock()
+        self._edges = [
+            np.unique(np.concatenate([np.cumsum([0, *lengths]) for lengths in axis]))
+            for axis in zip(*grids, strict=True)
+        ]
+        self._offsets = np.full([len(edges) - 1 for edges in self._edges], -1, np.int64)
+        self._changed = np.zeros_like(self._offsets)
+        self._end, length = 0, file.seek(0, 2)
+        while record := self._record(self._end, length):
+            self._enter(*record)
+        file.truncate(self._end)
+
+    def __contains__(self, box: Box) -> bool:
+        return all(self._offsets.flat[number] >= 0 for number, _ in self._pieces(box))
+
+    @property
+    def changed(self) -> int:
+        """The sum of the counts that came with the boxes."""
+        return int(self._changed.sum())
+
+    def put(self, box: Box, values: np.ndarray, changed: int = 0) -> None:
+        """Store a box of values, with their mask if they have one."""
+        for number, place in self._pieces(box):
+            data = np.ma.getdata(values)[place].astype(self._dtype, copy=False).tobytes()
+            if np.ma.isMaskedArray(values):
+                data += np.ma.getmaskarray(values[place]).tobytes()
+            data = bytes(imagecodecs.zstd_encode(data, level=1))
+            body = _HEAD.pack(number, len(data), changed) + data
+            with self._lock:
+                self._file.seek(self._end)
+                self._file.write(self._digest(body) + body)
+                self._file.flush()
+                self._enter(number, changed, data)
+            changed = 0
+
+    def get(self, box: Box) -> np.ndarray:
+        """A box of values, masked if any of them were."""
+        values = np.empty([side.stop - side.start for side in box], self._dtype)
+        mask = None
+        for number, place in self._pieces(box):
+            with self._lock:
+                record = self._record(int(self._offsets.flat[number]), self._end)
+            if record is None or record[0] != number:
+                raise SdudeError("another run has changed this one's blocks; run one at a time")
+            data, piece = imagecodecs.zstd_decode(record[2]), values[place]
+            piece[...] = np.frombuffer(data, self._dtype, piece.size).reshape(piece.shape)
+            if len(data) > piece.nbytes:
+                mask = np.zeros(values.shape, bool) if mask is None else mask
+                mask[place] = np.frombuffer(data, bool, offset=piece.nbytes).reshape(piece.shape)
+        return values if mask is None else np.ma.masked_array(values, mask, fill_value=0)
+
+    def _pieces(self, box: Box) -> Iterator[tuple[int, Box]]:
+        """The number of each piece in a box, and its place in that box."""
+        axes = [
+            [
+                (
+                    i * math.prod(self._offsets.shape[axis + 1 :]),
+                    slice(*edges[i : i + 2] - side.start),
+                )
+                for i in range(*np.searchsorted(edges, [side.start, side.stop]))
+            ]
+            for axis, (edges, side) in enumerate(zip(self._edges, box, strict=True))
+        ]
+        for parts in itertools.product(*axes):
+            steps, place = zip(*parts, strict=True)
+            yield sum(steps), place
+
+    def _record(self, offset: int, length: int) -> tuple[int, int, bytes] | None:
+        """The number, count and data of the piece at `offset`; None if it is not sound."""
+        self._file.seek(offset)
+        digest, head = self._file.read(_DIGEST), self._file.read(_HEAD.size)
+        if len(head) < _HEAD.size:
+            return None
+        number, size, changed = _HEAD.unpack(head)
+        data = self._file.read(size) if 0 <= size <= length - offset else b""
+        return (number, changed, data) if digest == self._digest(head + data) else None
+
+    def _enter(self, number: int, changed: int, data: bytes) -> None:
+        self._offsets.flat[number], self._changed.flat[number] = self._end, changed
+        self._end += _DIGEST + _HEAD.size + len(data)
+
+    def _digest(self, body: bytes) -> bytes:
+        return hashlib.blake2b(body, digest_size=_DIGEST, key=self._key).digest()

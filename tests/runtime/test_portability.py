@@ -1,0 +1,41 @@
+"""The steps that are written in LLVM IR are not tied to the processor that runs the tests."""
+
+import re
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+import pytest
+
+from sdude.neural import products
+from sdude.runtime.jit import prefetch
+from sdude.solvers import forward
+
+FLOATS, INTEGERS = np.zeros((6, 16), np.float32), np.zeros((8, 8), np.int64)
+# A caller of each step, its arguments, and an instruction that the step should become.
+STEPS = {
+    "prefetch": (lambda array: prefetch(array, 0), (FLOATS[0],), r"prfm\s+pldl1keep"),
+    "tile": (
+        lambda left, right, out, place: products._tile(left, right, out, place),
+        (FLOATS, FLOATS, FLOATS, (0,) * 7),
+        r"fmla\s+v\d+\.4s",
+    ),
+    "advance": (
+        lambda sums, least, rules, step: forward._advance(sums, least, rules, step),
+        (INTEGERS, INTEGERS, INTEGERS, (0,) * 6),
+        r"cmgt\s+v\d+\.2d",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_compiles_to_vector_code_for_aarch64(name):
+    caller, arguments, instruction = STEPS[name]
+    jitted = numba.njit(caller, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    jitted.compile(signature := tuple(map(numba.typeof, arguments)))
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
+    module = llvm.parse_assembly(jitted.inspect_llvm(signature))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    assert re.search(instruction, machine.emit_assembly(module))
