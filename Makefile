@@ -5,8 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	@mkdir -p demo
-	@$(BIN)/python -m sdude.samples demo/clean.png
-	$(BIN)/sdude corrupt demo/clean.png -o demo/noisy.png --noise 0.1 --seed 0 --overwrite
+	@$(BIN)/python -m sdude.samples demo/clean.png demo/noisy.png
 	$(BIN)/sdude denoise demo/noisy.png -o demo/denoised.png --report demo/report.html --overwrite
 	@echo "Before:" && $(BIN)/sdude compare demo/clean.png demo/noisy.png
 	@echo "After:" && $(BIN)/sdude compare demo/clean.png demo/denoised.png

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
+from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Mask
 from sdude.methods.plan import Noise, Regions, Removal
-from sdude.methods.run import run
 from sdude.methods.specs import Dude, Islands, Method, as_methods
 from sdude.model.alphabet import Alphabet
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
@@ -57,6 +57,9 @@ class Result:
         For `Quadtree`, its leaves, each as a tuple of slices into the array.
     shifted
         For methods that shift, the cells whose answer differs from that of a fixed rule.
+    rates
+        The noise rate at each position, NaN where there is no data. `None` where one channel
+        serves everywhere. If not, `channel` is the mean of the regions' channels.
     warnings
         What `denoise` would have issued as `SdudeWarning`.
     """
@@ -69,6 +72,7 @@ class Result:
     noise: Noise
     regions: Regions | None = field(default=None, repr=False)
     shifted: Mask | None = field(default=None, repr=False)
+    rates: NDArray[np.float32] | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
 
 
@@ -91,6 +95,7 @@ class Details:
 
     result: Result
     removals: tuple[Removal, ...] = ()
+    rate_range: tuple[float, float] | None = None  # Of `result.rates`, which may be lazy.
 
 
 def denoise(
@@ -233,8 +238,10 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         denoised = data.decode(symbols, grid, alphabet, pool.quiet())
         if protected is not None:
             np.copyto(denoised, data.values, where=protected)
+        rates = None if outcome.rates is None else outcome.rates.reshape(denoised.shape)
     else:
         denoised = data.denoised(done.plans, alphabet, histogram, known, protected)
+        rates = None if outcome.rates is None else data.rates(done.plans[0], alphabet, histogram)
         outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
     untaught = known is not None and not isinstance(methods[0], Islands)
     pool.report(1)
@@ -247,9 +254,10 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         noise=done.noise,
         regions=outcome.regions and _with_unit_axes(outcome.regions, denoised.shape),
         shifted=None if outcome.shifted is None else outcome.shifted.reshape(denoised.shape),
+        rates=rates,
         warnings=done.warnings + outcome.warnings + (_UNTAUGHT,) * untaught,
     )
-    return Details(result, outcome.removals)
+    return Details(result, outcome.removals, done.rate_range)
 
 
 def _as_it_was(data: "Data | Chunked", values: NDArray[Any]) -> Result:

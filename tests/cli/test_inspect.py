@@ -37,3 +37,16 @@ def test_colours_dpi_and_nodata(run, save):
 
 def test_a_missing_file(run):
     assert "gone.png: cannot read" in run("inspect gone.png", code=1).stderr
+
+
+def test_the_range_of_uneven_noise_and_the_enlargement_are_told(run, save):
+    fields = np.kron(np.eye(2, dtype=bool), np.ones((100, 100), bool))
+    flips = np.random.default_rng(0).random(fields.shape) < np.repeat([0.02, 0.2], 100)
+    save("page.png", (fields ^ flips).repeat(2, 0))
+    lines = table(run("inspect page.png"))
+    assert lines["method"] == "learned by region at the true pitch (enlarged 2 x 1)"
+    record = json.loads(run("inspect page.png --json").stdout)
+    assert record["methods"] == [{"name": "learned", "by_region": True, "enlarged_by": [2, 1]}]
+    low, high = record["rate_range"]
+    assert 0.01 < low < 0.03 and 0.17 < high < 0.24
+    assert f"{100 * low:.3g}% to {100 * high:.3g}% by region" in lines["noise"]

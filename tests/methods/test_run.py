@@ -57,7 +57,7 @@ def test_the_dirtiest_part_is_cleaned_too():
 def test_holes_in_solid_ink_are_filled():
     clean = samples.shapes((700, 700))
     noisy = clean & ~dirty.specks(clean.shape, 0.002) | dirty.specks(clean.shape, 0.002, 1)
-    assert left(clean, noisy, sdude.explain(noisy)) < 0.35
+    assert left(clean, noisy, sdude.explain(noisy, method=Specks())) < 0.35
 
 
 def test_fine_dust_in_patches_goes():

@@ -1,5 +1,6 @@
 """The report, as a browser shows it."""
 
+import base64
 import io
 import re
 import shutil
@@ -11,6 +12,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from sdude.formats import Page
+from sdude.methods.plan import Removal
 from sdude.report import document
 from sdude.report.document import Entry, Report
 from sdude.report.pictures import Change
@@ -120,6 +122,34 @@ def test_shifts_and_regions_are_layers(show):
     for drawn in (True, False):
         tab.set_checked("#regions", drawn)
         assert (canvas(tab) == REGION).all(axis=2).any() == drawn
+
+
+def test_the_tint_deepens_with_the_noise_rate(show):
+    rates = np.tile(np.repeat(np.float32([0, 0.02, 0.2]), 10), (20, 1))
+    tab = show({"page": specks(0, rates=rates)})
+    expect(tab.locator("#scale span")).to_have_text(["0%", "2%", "20%"])
+    tab.fill("#divider", "1000")
+    clean, light, deep = seen(tab, (20, 30))[0, ::10, 1]
+    assert 255 == clean > light > deep
+    tab.uncheck("#rates")
+    assert (seen(tab, (20, 30))[0] == 255).all()
+
+
+def test_doubtful_removals_are_listed_sorted_by_and_gone_to(show):
+    removals = [Removal(np.s_[0:1, 0:2], 0.55), Removal(np.s_[17:18, 5:6], 0.9)]
+    tab = show({"sure": specks(9), "doubtful": specks(2, removals=removals)})
+    expect(tab.locator("#title")).to_have_text("sure")
+    expect(tab.locator("#doubts")).to_be_hidden()
+    tab.select_option("#order", "doubt")
+    expect(tab.locator(".name")).to_have_text(["doubtful", "sure"])
+    expect(tab.locator("#removals button")).to_have_text(["55%", "90%"])
+    data = tab.locator("#removals img").first.get_attribute("src").partition(",")[2]
+    close_up = np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB"))
+    assert np.argwhere((close_up == REMOVED).all(axis=2)).tolist() == [[0, 0], [0, 1]]
+    tab.click("text=90%")
+    row, height = tab.evaluate("[camera.y + 17 * camera.zoom, canvas.height]")
+    assert row == height / 2
+    expect(tab.locator("#zoom")).to_have_text("400%")
 
 
 def test_the_mouse_drags_the_divider_and_the_page_and_zooms(show):

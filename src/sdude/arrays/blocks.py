@@ -60,8 +60,10 @@ def each_block(work: Callable[..., Any], array: da.Array, depth: int, shared: An
     return [task(once, padded[index], _once(halo.box(index))) for index in np.ndindex(padded.shape)]
 
 
-def map_blocks(work: Callable[..., Any], array: da.Array, depth: int, shared: Any) -> da.Array:
-    """The lazy array that `work` makes of the blocks.
+def map_blocks(
+    work: Callable[..., Any], array: da.Array, depth: int, shared: Any, meta: Any = None
+) -> da.Array:
+    """The lazy array that `work` makes of the blocks, by default of their own type.
 
     It is called as by `each_block`, and also given where the block starts in the whole array.
     """
@@ -71,7 +73,7 @@ def map_blocks(work: Callable[..., Any], array: da.Array, depth: int, shared: An
         halo.added(array),
         task=_once((work, halo, shared)),
         chunks=array.chunks,
-        meta=array._meta,
+        meta=array._meta if meta is None else meta,
     )
 
 

@@ -82,13 +82,23 @@ class Chunked:
             blocks = map_blocks(
                 _set_known, blocks, 0, (known.positions, alphabet.values[known.symbols])
             )
-        unit_axes = [axis for axis, length in enumerate(self.values.shape) if length == 1]
-        blocks = da.expand_dims(blocks, unit_axes) if self.values.size > 1 else self.values
-        out = blocks.rechunk(self.values.chunks)
+        out = self._as_input(blocks)
         if protect is None:
             return out
         mask = da.asarray(protect).rechunk(out.chunks)
         return da.map_blocks(_restore, out, self.values, mask, meta=out._meta)
+
+    def rates(self, plan: Plan, alphabet: Alphabet, histogram: Histogram) -> Any:
+        """The lazy noise rates of a plan that has regions."""
+        blocks, shared = self._blocks, (self._coder(alphabet, histogram), plan)
+        meta = np.empty((0,) * blocks.ndim, np.float32)
+        return self._as_input(map_blocks(_rates, blocks, plan.reach(blocks.ndim), shared, meta))
+
+    def _as_input(self, blocks: da.Array) -> da.Array:
+        """`blocks` in the shape and the chunks of the input."""
+        unit_axes = [axis for axis, length in enumerate(self.values.shape) if length == 1]
+        blocks = da.expand_dims(blocks, unit_axes) if self.values.size > 1 else self.values
+        return blocks.rechunk(self.values.chunks)
 
     @cached_property
     def _blocks(self) -> da.Array:
@@ -142,6 +152,13 @@ def _apply(
     return data.remasked(
         data.decode(plan.apply(grid, ThreadPool()).symbols, grid, coder.alphabet, ThreadPool())
     )
+
+
+def _rates(
+    shared: tuple[_Coder, Plan], values: Array, box: Box, origin: tuple[int, ...]
+) -> Array | None:
+    coder, plan = shared
+    return plan.apply(coder.grid(values).block(box), ThreadPool(), explain=True).rates
 
 
 def _set_known(

@@ -34,8 +34,8 @@ class SureCells:
 
     value: int
     counts: Counts
-    worth: float  # The share of the counts that is as good as independent.
-    is_level: bool  # Surer cells among them show the same rate.
+    worth: float = 1.0  # The share of the counts that is as good as independent.
+    is_level: bool = True  # Surer cells among them show the same rate.
 
     @classmethod
     def best(cls, value: int, ranked: Counts, worth: float) -> "SureCells":
@@ -43,7 +43,7 @@ class SureCells:
         running = ranked.cumsum(axis=0)
         cells = running.sum(axis=1)
         errors = cells - running[:, value]
-        last = _upper(errors * worth, cells * worth).argmin()
+        last = upper_bound(errors * worth, cells * worth).argmin()
         core = np.searchsorted(cells, cells[last] / 8)
         expected = cells[core] * errors[last] / max(cells[last], 1)
         is_level = abs(errors[core] - expected) <= 0.05 * expected + 3 * np.sqrt(expected / worth)
@@ -64,7 +64,7 @@ class SureCells:
     @property
     def upper(self) -> float:
         """A rate that the true one hardly exceeds."""
-        return float(_upper(self.errors * self.worth, self.cells * self.worth))
+        return float(upper_bound(self.errors * self.worth, self.cells * self.worth))
 
 
 def surest(witnesses: Iterable[SureCells]) -> SureCells:
@@ -128,7 +128,7 @@ def _witnesses(table: Counts, crowding: float) -> list[SureCells]:
     return [SureCells.best(value, ranked, 1 / (1 + crowding)) for value, ranked in enumerate(table)]
 
 
-def _upper(errors: Any, cells: Any) -> Any:
+def upper_bound(errors: Any, cells: Any) -> Any:
     square = _SIGMAS**2
     return (errors + square / 2 + _SIGMAS * np.sqrt(errors + square / 4)) / (cells + 1e-9)
 

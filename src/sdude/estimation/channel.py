@@ -45,11 +45,16 @@ def estimate(grid: Grid, pool: ThreadPool) -> Estimate:
     has_structure = 1 - best.upper > shares[best.value] + 0.02
     if best.upper > (0.72 * (1 - 1 / grid.size) if has_structure else 0.27):
         return Estimate(np.eye(grid.size), (CANNOT_TELL,))
-    matrix = symmetric(_common_rate(witnesses), grid.size)
+    return Estimate(channel_shown_by(witnesses))
+
+
+def channel_shown_by(witnesses: list[SureCells], usual: Matrix | None = None) -> Matrix:
+    """The `usual` channel, by default a symmetric one, with the rows that clearly differ."""
+    matrix = symmetric(_common_rate(witnesses), len(witnesses)) if usual is None else usual.copy()
     for witness in _standing_apart(witnesses):
-        row = witness.counts + symmetric(0.5, grid.size)[witness.value]  # Rules nothing out.
+        row = witness.counts + symmetric(0.5, len(witnesses))[witness.value]  # Rules nothing out.
         matrix[witness.value] = row / row.sum()
-    return Estimate(matrix)
+    return matrix
 
 
 def _with_few_axes(grid: Grid) -> Grid:

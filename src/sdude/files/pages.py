@@ -29,11 +29,15 @@ def denoise_page(page: Page, settings: Settings, pool: ThreadPool) -> tuple[Chan
     if settings.known is not None:
         options = replace(options, known=_known_cells(settings.known, page))
     noisy = page.masked().reshape(layout)
-    result = api.work(noisy, options, pool, explain=True).result
-    result = replace(result, changed=int(api.changes(noisy, result.denoised)))
+    details = api.work(noisy, options, pool, explain=True)
+    result = details.result
+    record = replace(record, changed=int(api.changes(noisy, result.denoised)))
     denoised = np.ma.getdata(result.denoised).reshape(shape)
-    shifted = None if result.shifted is None else result.shifted.reshape(shape)
-    return Change(page, denoised, result.regions, shifted), with_result(record, result, settings)
+    shifted, rates = (
+        None if a is None else a.reshape(shape) for a in (result.shifted, result.rates)
+    )
+    change = Change(page, denoised, result.regions, shifted, rates, details.removals)
+    return change, with_result(record, details, settings)
 
 
 def options_for(page: Page, counts: ValueCounts, settings: Settings) -> api.Options | None:
@@ -53,8 +57,9 @@ def options_for(page: Page, counts: ValueCounts, settings: Settings) -> api.Opti
     return api.Options(channel, settings.method, loss, excluded or None, content=page.content)
 
 
-def with_result(record: Record, result: api.Result, settings: Settings) -> Record:
+def with_result(record: Record, details: api.Details, settings: Settings) -> Record:
     """The record of a page, completed by what the library did to it."""
+    result = details.result
     methods = result.method if isinstance(result.method, tuple) else (result.method,)
     is_idle = result.noise == "none" and methods == (Dude(0),)
     return replace(
@@ -63,7 +68,7 @@ def with_result(record: Record, result: api.Result, settings: Settings) -> Recor
         channel=result.channel,
         estimated=settings.noise is None,
         methods=() if is_idle else methods,
-        changed=result.changed,
+        rate_range=details.rate_range,
         estimated_loss=result.estimated_loss,
         counts_errors=settings.loss is None,
         warnings=result.warnings + _rate_warnings(record.values, settings),

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from sdude.files.inputs import ValueCounts, plain
-from sdude.methods.specs import Method, Specks
+from sdude.methods.specs import Downsampled, Method, Regional, Specks
 from sdude.report.text import percent
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Record:
     noise: str = "none"
     channel: "Channel | None" = None
     estimated: bool = False
+    rate_range: tuple[float, float] | None = None  # Where the rate differs by region.
     methods: tuple[Method, ...] = ()
     changed: int = 0
     estimated_loss: float | None = None
@@ -46,7 +47,8 @@ class Record:
             "counts": list(self.values.values()),
             "noise": self.noise,
             "channel": None if channel is None else _channel_json(channel, self.estimated),
-            "methods": [{"name": _name(method), **asdict(method)} for method in self.methods],
+            "rate_range": self.rate_range and list(self.rate_range),
+            "methods": list(map(_method_json, self.methods)),
             "changed": self.changed,
             "estimated_loss": None if self.estimated_loss is None else float(self.estimated_loss),
             "warnings": list(self.warnings),
@@ -62,9 +64,8 @@ def facts(records: Sequence[Record]) -> list[tuple[str, str]]:
     """The headings and texts that sum up one page, or all of a file's."""
     changed, pixels = sum(r.changed for r in records), sum(r.pixels for r in records)
     spell = _describe if len({r.methods for r in records}) <= _MOST_SPELLED else _name
-    kinds = (r.noise.replace("both", "independent and clumped") for r in records)
     found = [
-        ("noise", _tally(kinds) + _rates(records)),
+        ("noise", _tally(map(_kind, records)) + _rates(records)),
         ("method", _tally(" then ".join(map(spell, r.methods)) or "none" for r in records)),
         ("changed", portion(changed, pixels)),
     ]
@@ -99,12 +100,20 @@ def summary(records: Sequence[Record]) -> str:
     return "; ".join(parts)
 
 
+def _kind(record: Record) -> str:
+    if record.noise == "none" and record.warnings:
+        return "not treated (see the warning)"
+    return record.noise.replace("both", "independent and clumped")
+
+
 def _rates(records: Sequence[Record]) -> str:
     known = [r for r in records if r.noise in ("independent", "both")]
-    rates = sorted(r.channel.rate for r in known if r.channel is not None)
+    ranges = (r.rate_range or [r.channel.rate] for r in known if r.channel is not None)
+    rates = sorted(rate for each in ranges for rate in each)
     if not rates:
         return ""
     span = " to ".join(dict.fromkeys([percent(rates[0]), percent(rates[-1])]))
+    span += " by region" * any(r.rate_range for r in known)
     return f" (rate {span}, {'estimated' if known[0].estimated else 'given'})"
 
 
@@ -114,11 +123,26 @@ def _tally(texts: Iterable[str]) -> str:
 
 
 def _name(method: Method) -> str:
+    if isinstance(method, Regional | Downsampled):
+        return _name(method.method)
     return type(method).__name__.lower()
+
+
+def _method_json(method: Method) -> dict[str, Any]:
+    if isinstance(method, Downsampled):
+        return _method_json(method.method) | {"enlarged_by": list(method.factors)}
+    if isinstance(method, Regional):
+        return _method_json(method.method) | {"by_region": True}
+    return {"name": _name(method), **asdict(method)}
 
 
 def _describe(method: Method) -> str:
     """The method's name, and those of its settings that are not the defaults."""
+    if isinstance(method, Downsampled):
+        factors = " x ".join(f"{factor:g}" for factor in method.factors)
+        return f"{_describe(method.method)} at the true pitch (enlarged {factors})"
+    if isinstance(method, Regional):
+        return f"{_describe(method.method)} by region"
     defaults = {} if isinstance(method, Specks) else asdict(type(method)())
     settings = [f"{k}={v}" for k, v in asdict(method).items() if v != defaults.get(k)]
     return " ".join([_name(method), *settings])

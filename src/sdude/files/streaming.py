@@ -65,8 +65,8 @@ def stream(
         record = Record("", large.shape, _value_counts(noisy, large, settings))
         pool.report(_COUNTED)
         if options := options_for(large.blank, record.values, settings):
-            result = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True).result
-            denoised, record = result.denoised, with_result(record, result, settings)
+            details = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True)
+            denoised, record = details.result.denoised, with_result(record, details, settings)
 
         computing = pool.part(_PLANNED, _COMPUTED)
         if destination is None or path is None:

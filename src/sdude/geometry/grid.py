@@ -62,6 +62,16 @@ class Grid:
         counted = None if self.counted is None else np.ascontiguousarray(self.counted[box])
         return Grid(np.ascontiguousarray(self.symbols[box]), self.size, self.fill, counted)
 
+    def with_halo(self, reach: int) -> tuple["Grid", Box]:
+        """A block and up to `reach` cells around it as a grid of its own, and its box in that."""
+        if self.surround is None:
+            return self, tuple(slice(0, length) for length in self.shape)
+        starts, stops = np.subtract(self.corner, reach).clip(0), np.add(self.corner, self.shape)
+        symbols = np.ascontiguousarray(self.surround[tuple(map(slice, starts, stops + reach))])
+        counted = None if self.counted is None else symbols != self.size
+        box = tuple(map(slice, self.corner - starts, stops - starts))
+        return Grid(symbols, self.size, self.fill, counted), box
+
     def interior(self, reach: NDArray[np.intp]) -> Mask:
         """The cells from which `reach` along each axis stays inside the whole array."""
         outer = self.shape if self.surround is None else self.surround.shape
@@ -73,6 +83,12 @@ class Grid:
         """Flat `answers` in the grid's shape, with the cells not `counted` as they were."""
         answers = answers.reshape(self.shape)
         return answers if counted is None else np.where(counted, answers, self.symbols)
+
+    def counted_symbols(self) -> NDArray[Any]:
+        """The symbols, with no data in the cells that are not counted."""
+        if self.counted is None:
+            return self.symbols
+        return np.where(self.counted, self.symbols, np.min_scalar_type(self.size).type(self.size))
 
     def with_void_outside(self) -> "Grid":
         """The same grid, reading no data outside the array."""

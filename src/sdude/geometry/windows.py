@@ -1,6 +1,7 @@
 """A grid laid out for reading wide windows at any position."""
 
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,14 @@ _PIECE = 4096
 def margin_of(ndim: int) -> int:
     """How far windows reach beyond their grid. A block must start at a multiple of a tile."""
     return _TILE[ndim] * (_RINGS[ndim][-1] // 2)
+
+
+def can_be_windowed(shape: tuple[int, ...]) -> bool:
+    """False for too many axes, or for an array so thin that its margin would dwarf it."""
+    if len(shape) > MAX_AXES:
+        return False
+    padded = math.prod(length + 2 * margin_of(len(shape)) for length in shape)
+    return padded < max(8 * math.prod(shape), 1 << 26)
 
 
 class Windows(NamedTuple):

@@ -1,6 +1,6 @@
 """`Learned`: answer each cell by the posterior that a network's prior and the channel give."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sdude.geometry.windows import MAX_AXES, Indices, Windows, margin_of
 from sdude.methods.overrule import overrule
 from sdude.methods.plan import Outcome
 from sdude.methods.specs import Learned
+from sdude.model.channel import Matrix
 from sdude.model.model import Model
 from sdude.neural.network import BATCH, Floats
 from sdude.neural.predictor import Predictor
@@ -20,7 +21,9 @@ from sdude.neural.trainer import Trainer
 from sdude.runtime.jit import float_kernel, kernel
 from sdude.runtime.threads import ThreadPool
 
-_MOST_STEPS = 4400
+_NETWORKS = 2  # Averaged; one for each of two cores.
+_EPOCHS = 20  # More would learn the noise by heart.
+_LEAST_STEPS, _MOST_STEPS = 300, 4400
 _FRESH_STEPS = 3000  # Enough where no example need be repeated.
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17
@@ -42,7 +45,7 @@ class LearnedPlan:
         return margin_of(ndim)
 
     def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome:
-        windows, noisy = Windows.of(grid), grid.symbols.reshape(-1)
+        windows, noisy = Windows.of(grid), grid.counted_symbols().reshape(-1)
         shortcuts = self.shortcuts
         may_shift = shortcuts is None and self.model.channel.shape == (2, 2)
         if shortcuts is None:
@@ -89,24 +92,32 @@ class LearnedPlan:
         return positions, np.concatenate(pool.spans(risks, len(positions), _STEP // 4))
 
 
-def plan_learned(grid: Grid, model: Model, pool: ThreadPool) -> LearnedPlan:
-    """Train on `grid`, or on a sample of it."""
+def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
+    """Networks that are trained on `grid`, or on a sample of it."""
     if len(grid.shape) > MAX_AXES:
         raise InvalidValue(
             f"Learned takes up to {MAX_AXES} dimensions, not {len(grid.shape)}; "
             "use SDude, or denoise one volume at a time"
         )
-    sample = grid.sample(OVERVIEW)
-    trainer = Trainer(sample, model.channel, pool)
+    trainer = Trainer(grid.sample(OVERVIEW), channel, pool)
     most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS
-    steps = int(np.clip(20 * trainer.epoch // BATCH, 300, most))
-    plan = LearnedPlan(model, trainer.predictor(steps, 2, pool))
+    steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, most))
+    return trainer.predictor(steps, _NETWORKS, pool)
+
+
+def plan_learned(
+    grid: Grid, model: Model, pool: ThreadPool, predictor: Predictor | None = None
+) -> LearnedPlan:
+    """The plan for a `predictor`, by default one that is trained on `grid`."""
+    plan = LearnedPlan(model, predictor or train_predictor(grid, model.channel, pool))
     if grid.symbols.size <= _EXHAUSTIVE:
         return plan
-    positions, risks = plan.probe(sample, trainer.windows, pool.quiet())
-    codes = _agreement(trainer.windows, pool.quiet())[positions]
+    sample = grid.sample(OVERVIEW)
+    windows = Windows.of(sample)
+    positions, risks = plan.probe(sample, windows, pool.quiet())
+    codes = _agreement(windows, pool.quiet())[positions]
     shortcuts = _find_shortcuts(sample.symbols.reshape(-1)[positions], codes, risks, model)
-    return LearnedPlan(model, plan.predictor, shortcuts)
+    return replace(plan, shortcuts=shortcuts)
 
 
 def _agreement(windows: Windows, pool: ThreadPool) -> NDArray[np.uint8]:

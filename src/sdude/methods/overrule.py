@@ -28,7 +28,7 @@ def overrule(
     grid: Grid, priors: Floats, answers: Answers, model: Model, pool: ThreadPool
 ) -> Answers:
     """Better `answers`, which follow from these `priors` of the second clean value."""
-    costs, noisy = model.costs, grid.symbols.reshape(-1)
+    costs, noisy = model.costs, grid.counted_symbols().reshape(-1)
     # The rule changes at two log odds. Contexts end there, halfway between, and as far beyond.
     stakes = np.abs(model.loss[:, 1] - model.loss[:, 0])[:, None] * model.channel + 1e-9
     low, high = np.sort(np.log(stakes[0] / stakes[1]))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Box, Grid, Mask, Regions
@@ -28,6 +29,7 @@ class Outcome:
     estimated_loss: float | None = None
     regions: Regions | None = None
     shifted: Mask | None = None
+    rates: NDArray[np.float32] | None = None
     removals: tuple[Removal, ...] = ()  # The most doubtful, in order of rising chance.
     warnings: tuple[str, ...] = ()
 

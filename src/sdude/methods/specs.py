@@ -149,8 +149,24 @@ class Auto:
         _check_strength(self.strength)
 
 
+@dataclass(frozen=True)
+class Regional:
+    """`method` in each region, by the channel that it shows. Only `Auto` chooses this."""
+
+    method: "Counted | Learned"
+
+
+@dataclass(frozen=True)
+class Downsampled:
+    """`method` on data that was enlarged by `factors`, at its true pitch. `Auto` chooses this."""
+
+    method: "Method"
+    factors: tuple[float, ...]
+
+
 Counted = Dude | SDude | Quadtree
-Method = Counted | Learned | Specks | Islands | Auto
+Independent = Counted | Learned | Regional | Downsampled  # The methods for independent noise.
+Method = Independent | Specks | Islands | Auto
 
 
 def as_methods(method: object) -> tuple[Method, ...]:
@@ -171,7 +187,7 @@ def as_methods(method: object) -> tuple[Method, ...]:
 
 
 def _may_follow(first: Method, second: Method) -> bool:
-    return isinstance(first, Counted | Learned) and isinstance(second, Specks)
+    return isinstance(first, Independent) and isinstance(second, Specks)
 
 
 def _check_count(method: Method, name: str, least: int, most: int) -> None:

@@ -66,6 +66,10 @@ class Assumptions:
         named = name_values(channel, values)
         return cls(alphabet_of(named, nodata), named, loss)
 
+    def named(self, matrix: Matrix) -> Channel:
+        """The channel whose rows and columns are the alphabet's values."""
+        return Channel(matrix, inputs=self.alphabet.values)
+
     def model(self, channel: Channel) -> Model:
         return Model.of(channel, self.alphabet, self.loss)
 

@@ -13,7 +13,8 @@ from pathlib import Path
 from string import Template
 from typing import IO
 
-from sdude.report.pictures import COLOURS, Change
+from sdude.report.images import COLOURS
+from sdude.report.pictures import Change
 from sdude.report.text import percent, printable
 
 WHOLE = 8192  # The longest side that browsers still draw briskly.
@@ -23,11 +24,12 @@ BUDGET = 60_000_000  # Bytes for whole pages; the less changed pages beyond it g
 
 @dataclass(frozen=True)
 class Pictures:
-    """Where a page's pictures lie in the spool."""
+    """Where a page's pictures lie in the spool, and the `Change.doubt` of its removals."""
 
     thumbnail: slice
     whole: slice
     excerpt: slice
+    doubt: float
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Report:
         whole = self._keep(json.dumps(change.view(WHOLE)))
         is_small = change.denoised.size <= EXCERPT**2
         excerpt = whole if is_small else self._keep(json.dumps(change.view(EXCERPT)))
-        return Pictures(self._keep(change.thumbnail()), whole, excerpt)
+        return Pictures(self._keep(change.thumbnail()), whole, excerpt, change.doubt)
 
     def write(self, path: Path) -> None:
         entries = sorted(self.entries, key=lambda entry: (-entry.share, entry.title))
@@ -84,7 +86,8 @@ class Report:
             )
             # A view holds none of the user's text, so it cannot close its script element.
             yield (
-                f'<li><button><img alt="" src="{self._fetch(entry.pictures.thumbnail)}">'
+                f'<li data-doubt="{entry.pictures.doubt:.4f}">'
+                f'<button><img alt="" src="{self._fetch(entry.pictures.thumbnail)}">'
                 f'<span><bdi class="name">{_text(entry.title)}</bdi>'
                 f"<small>{percent(entry.share)} changed</small></span></button>"
                 f"<template>{facts}</template>"

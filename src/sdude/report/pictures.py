@@ -1,7 +1,5 @@
 """Before, after and what changed, as pictures."""
 
-import base64
-import io
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageColor, ImageDraw
 
 from sdude.formats import Page
+from sdude.methods.plan import Removal
+from sdude.report.images import COLOURS, data_url, overlay, paletted, tint
+from sdude.report.text import percent
 
-# From Okabe and Ito's palette, which stays distinct under every common colour blindness.
-COLOURS = {"removed": "#d55e00", "added": "#0072b2", "shifted": "#f0e442", "region": "#009e73"}
 TILE = 16  # Shifts are shown, and windows placed, on a grid of this many pixels.
 THUMBNAIL = 96
+CLOSE_UP = 48  # Pixels across: a removed mark and the letters on both sides of it.
+CLOSE_UPS = 12
+_DEEPEST_TINT = 0.6  # The opacity of the highest rate, under which the page still shows.
 
 Regions = Sequence[tuple[slice, ...]]
 
@@ -37,13 +39,20 @@ class Change:
     denoised: np.ndarray
     regions: Regions | None = None
     shifted: np.ndarray | None = None
+    rates: np.ndarray | None = None
+    removals: Sequence[Removal] = ()  # The most doubtful first.
+
+    @property
+    def doubt(self) -> float:
+        """The expected number of real marks among the removals that are shown."""
+        return sum(1 - removal.chance for removal in self.removals[:CLOSE_UPS])
 
     def thumbnail(self) -> str:
         """A small copy of the result, as a data URL."""
         step = math.ceil(max(self._after.shape) / THUMBNAIL / 6)
         picture = self._draw(self._after[::step, ::step]).convert("RGB")
         picture.thumbnail((THUMBNAIL, THUMBNAIL), Image.Resampling.BOX)
-        return _url(picture.quantize(16))
+        return data_url(picture.quantize(16))
 
     def view(self, side: int) -> dict[str, Any]:
         """What the viewer needs of the most changed window of at most `side` pixels a side."""
@@ -57,12 +66,14 @@ class Change:
                 "to keep this report small."
             )
         return {
-            "before": _url(self._draw(before)),
-            "after": _url(self._draw(after)),
-            "changes": _url(_overlay(kinds)),
+            "before": data_url(self._draw(before)),
+            "after": data_url(self._draw(after)),
+            "changes": data_url(overlay(kinds)),
             "legend": [[name, int((kinds == i).sum())] for i, name in enumerate(names, 1)],
             "shifted": self._shifts(window),
             "tile": TILE,
+            **self._rates(window),
+            "removals": [self._close_up(removal) for removal in self.removals[:CLOSE_UPS]],
             "regions": self._boxes(),
             "origin": [columns.start, rows.start],
             "note": " ".join(notes),
@@ -138,9 +149,34 @@ class Change:
         counts = _tiles(self._plane(self.shifted, False)[window])
         if not counts.any():
             return None
-        picture = Image.new("RGB", counts.shape[::-1], COLOURS["shifted"])
-        picture.putalpha(Image.fromarray((17 * np.ceil(15 * counts / counts.max())).astype("u1")))
-        return _url(picture)
+        return data_url(tint(np.ceil(15 * counts / counts.max()), np.linspace(0, 1, 16), "shifted"))
+
+    def _rates(self, window: tuple[slice, slice]) -> dict[str, Any]:
+        """A tint that deepens with the noise rate, and the opacity of each rate."""
+        if self.rates is None:
+            return {"rates": None, "scale": []}
+        rates = np.nan_to_num(self._plane(self.rates, 0)[window])
+        levels = np.unique(rates)
+        opacities = _DEEPEST_TINT * np.sqrt(levels / (levels[-1] or 1))
+        return {
+            "rates": data_url(tint(np.searchsorted(levels, rates), opacities, "rate")),
+            "scale": list(zip(map(percent, levels.tolist()), opacities.tolist(), strict=True)),
+        }
+
+    def _close_up(self, removal: Removal) -> dict[str, Any]:
+        """A removed mark, in colour, amid its surroundings as they were."""
+        side = max(CLOSE_UP, *(2 * (span.stop - span.start) for span in removal.box))
+        row, column = (int(span.start + span.stop) // 2 for span in removal.box)
+        top, left = (max(0, centre - side // 2) for centre in (row, column))
+        window = np.s_[top : top + side, left : left + side]
+        pixels = np.array(self._draw(self._before[window]).convert("RGB"))
+        inside = tuple(
+            slice(span.start - start, span.stop - start)
+            for span, start in zip(removal.box, (top, left), strict=True)
+        )
+        pixels[inside][self._changed[removal.box]] = ImageColor.getrgb(COLOURS["removed"])
+        picture = data_url(Image.fromarray(pixels).quantize(4))
+        return {"picture": picture, "x": column, "y": row, "chance": float(removal.chance)}
 
     @cached_property
     def _colours(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -153,7 +189,7 @@ class Change:
         return page.colours
 
     def _draw(self, values: np.ndarray) -> Image.Image:
-        return _paletted(values, self._colours)
+        return paletted(values, self._colours)
 
     def _boxes(self) -> list[tuple[int, int, int, int]]:
         """Left, top, right and bottom of the regions that cross the plane."""
@@ -174,32 +210,3 @@ def _tiles(mask: np.ndarray) -> np.ndarray:
     """How many pixels are set in each tile."""
     mask = np.pad(mask, [(0, -length % TILE) for length in mask.shape])
     return mask.reshape(len(mask) // TILE, TILE, -1, TILE).sum(axis=(1, 3))
-
-
-def _paletted(values: np.ndarray, colours: Callable[[np.ndarray], np.ndarray]) -> Image.Image:
-    """A picture with as few bits a pixel as its values need, which keeps its PNG small."""
-    if values.dtype == np.uint8:
-        present = np.arange(int(values.max()) + 1, dtype=np.uint8)
-        indices = values
-    else:
-        present = np.unique(values)
-        indices = np.searchsorted(present, values)
-    if len(present) > 256:
-        return Image.fromarray(colours(values))
-    picture = Image.fromarray(indices.astype(np.uint8))
-    picture.putpalette(colours(present).tobytes())
-    return picture
-
-
-def _overlay(kinds: np.ndarray) -> Image.Image:
-    """Clear where `kinds` is 0, and in the colours of the two kinds of change elsewhere."""
-    picture = Image.fromarray(kinds.astype(np.uint8))
-    picture.putpalette(bytes.fromhex(f"000000{COLOURS['removed'][1:]}{COLOURS['added'][1:]}"))
-    picture.info["transparency"] = 0
-    return picture
-
-
-def _url(picture: Image.Image) -> str:
-    buffer = io.BytesIO()
-    picture.save(buffer, "PNG", compress_level=3)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

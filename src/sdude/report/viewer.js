@@ -2,11 +2,13 @@
 // One viewer serves every page, so only the chosen page's pictures are ever decoded.
 // Lengths are in device pixels, and zooms above 1 are whole, so that every pixel is exact.
 const byId = (id) => document.getElementById(id);
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const canvas = document.querySelector("canvas");
 const pen = canvas.getContext("2d");
 const items = [...byId("pages").children];
 const MAX_ZOOM = 64;
 const GRIP = 10;
+const CLOSE_ZOOM = 4;
 
 let chosen = null;
 let view = null;
@@ -29,7 +31,7 @@ async function choose(item) {
   chosen = item;
   item.firstChild.setAttribute("aria-current", "true");
   const next = JSON.parse(item.querySelector("script").textContent);
-  for (const layer of ["before", "after", "changes", "shifted"]) next[layer] = await load(next[layer]);
+  for (const layer of ["before", "after", "changes", "shifted", "rates"]) next[layer] = await load(next[layer]);
   if (chosen !== item) return;
 
   view = next;
@@ -37,16 +39,38 @@ async function choose(item) {
   byId("facts").replaceChildren(item.querySelector("template").content.cloneNode(true));
   byId("note").textContent = view.note;
   byId("legend").replaceChildren(...view.legend.map(([kind, count]) =>
-    Object.assign(document.createElement("span"), {
-      className: `key ${kind}`,
-      textContent: `${count.toLocaleString("en")} ${kind}`,
-    })));
+    make("span", { className: `key ${kind}`, textContent: `${count.toLocaleString("en")} ${kind}` })));
+  byId("scale").replaceChildren(...view.scale.map(([rate, opacity]) => {
+    const key = make("span", { className: "key", textContent: rate });
+    key.style.setProperty("--opacity", opacity);
+    return key;
+  }));
+  byId("removals").replaceChildren(...view.removals.map(closeUp));
+  byId("doubts").hidden = !view.removals.length;
+  byId("rates").parentNode.hidden = !view.rates;
   byId("shifted").parentNode.hidden = !view.shifted;
   byId("regions").parentNode.hidden = !view.regions.length;
   document.querySelector("main").hidden = false;
   fitted = true;
   resize();
 }
+
+function closeUp({ picture, x, y, chance }) {
+  const [column, row] = [x - view.origin[0], y - view.origin[1]];
+  const button = make("button", { title: `x ${x}, y ${y}`, disabled: !isInView(column, row) });
+  button.append(make("img", { src: picture, alt: "" }), `${Math.floor(100 * chance)}%`);
+  button.addEventListener("click", () => {
+    // The mark is put in the middle of the "after" side, where it is drawn in colour.
+    byId("divider").value = Math.min(byId("divider").value, 500);
+    const across = (dividerAt() + canvas.width) / 2;
+    camera = { zoom: CLOSE_ZOOM, x: across - column * CLOSE_ZOOM, y: canvas.height / 2 - row * CLOSE_ZOOM };
+    fitted = false;
+    draw();
+  });
+  return button;
+}
+
+const isInView = (column, row) => column >= 0 && row >= 0 && column < view.after.width && row < view.after.height;
 
 function resize() {
   if (!view) return;
@@ -113,6 +137,7 @@ function draw() {
   pen.beginPath();
   pen.rect(0, 0, width, height);
   pen.clip();
+  if (view.rates && byId("rates").checked) pen.drawImage(view.rates, 0, 0);
   if (view.shifted && byId("shifted").checked) drawShifts();
   if (byId("regions").checked) drawRegions();
   pen.restore();
@@ -159,8 +184,7 @@ canvas.addEventListener("pointermove", (event) => {
   canvas.style.cursor = onDivider(x) ? "ew-resize" : "";
   const column = Math.floor((x - Math.round(camera.x)) / camera.zoom);
   const row = Math.floor((y - Math.round(camera.y)) / camera.zoom);
-  const inside = column >= 0 && row >= 0 && column < view.after.width && row < view.after.height;
-  byId("position").textContent = inside ? `x ${column + view.origin[0]}, y ${row + view.origin[1]}` : "";
+  byId("position").textContent = isInView(column, row) ? `x ${column + view.origin[0]}, y ${row + view.origin[1]}` : "";
 });
 
 // A touchpad sends many small turns where a wheel sends one large one.
@@ -177,8 +201,14 @@ byId("fit").addEventListener("click", fit);
 byId("actual").addEventListener("click", () => zoomTo(1));
 byId("in").addEventListener("click", () => zoomStep(1));
 byId("out").addEventListener("click", () => zoomStep(-1));
-for (const id of ["divider", "changes", "shifted", "regions"]) byId(id).addEventListener("input", draw);
+for (const id of ["divider", "changes", "shifted", "rates", "regions"]) byId(id).addEventListener("input", draw);
 
+byId("order").addEventListener("input", ({ target }) => {
+  const byDoubt = (a, b) => b.dataset.doubt - a.dataset.doubt;
+  byId("pages").append(...(target.value === "doubt" ? items.toSorted(byDoubt) : items));
+  choose(byId("pages").firstElementChild);
+});
+byId("order").disabled = !items.some((item) => item.dataset.doubt > 0);
 byId("filter").addEventListener("input", ({ target }) => {
   const wanted = target.value.toLowerCase();
   for (const item of items) item.hidden = !item.querySelector(".name").textContent.toLowerCase().includes(wanted);
@@ -186,7 +216,7 @@ byId("filter").addEventListener("input", ({ target }) => {
 for (const item of items) item.firstChild.addEventListener("click", () => choose(item));
 document.addEventListener("keydown", (event) => {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-  const shown = items.filter((item) => !item.hidden);
+  const shown = [...byId("pages").children].filter((item) => !item.hidden);
   const next = shown[shown.indexOf(chosen) + step];
   if (!next) return;
   event.preventDefault();

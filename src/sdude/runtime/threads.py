@@ -55,6 +55,10 @@ class ThreadPool:
         """The pool for a stage that spans these fractions of this pool's work."""
         return replace(self, start=self._overall(start), stop=self._overall(stop))
 
+    def parts(self, count: int) -> list["ThreadPool"]:
+        """The pools for `count` equal stages."""
+        return [self.part(i / count, (i + 1) / count) for i in range(count)]
+
     def quiet(self) -> "ThreadPool":
         """The same threads, reporting nothing."""
         return ThreadPool(self.workers)

@@ -1,0 +1,110 @@
+"""Tell a page from a mask of two values, by whether it bears print, handwriting or a halftone.
+
+Writing is made of glyphs: marks of thin strokes that bend back on themselves. In print, a glyph's
+nearest neighbour lies along its line: O'Gorman, "The document spectrum for page layout analysis",
+IEEE Trans. PAMI 15(11), 1993. In handwriting, the glyphs are words: long, smooth and of one pen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.geometry.grid import Grid, Mask
+from sdude.geometry.marks import Marks
+
+_SAMPLE = 1 << 24  # Cells; a sheet of A4 at 400 dpi.
+
+_SIDES = 8, 600  # The least and the greatest side of a glyph, in pixels.
+_THIN = 3  # A glyph's least side, in widths of its stroke.
+_WINDING = 1.2  # Its least outline, against that of a convex mark in the same box.
+_SMOOTH = 0.12  # The most of its outline that sticks out, if it is to count as smooth.
+
+_ALIGNED = 0.45  # The least mean resultant of the directions to nearest neighbours,
+_RAYLEIGH = 9  # and the least Rayleigh statistic: one in 8,000 random layouts has as much.
+
+_LONG = 9  # A written word's least side, in widths of its stroke.
+_LEAST_WORDS = 12  # Masks of rivers and hedges have up to 10 such marks.
+_WORD_SHARE = 0.5  # Of the smooth glyphs.
+
+_WINDOW = 64  # Pixels, for the spectrum of a halftone.
+_BUSY = 0.1  # The least share of a window's pixels that differ from the one above.
+_LEAST_WINDOWS, _MOST_WINDOWS = 16, 256
+_COARSEST_SCREEN = 10  # Pixels from dot to dot: 60 lines an inch at 600 dpi.
+_PEAK = 3  # The least power of a screen's frequency, against any a few steps away.
+
+
+@dataclass(frozen=True)
+class _Shapes:
+    """Measures of each mark of a page."""
+
+    centres: NDArray[np.int32]
+    side: NDArray[np.int32]
+    stroke: NDArray[np.float64]  # Its width.
+    is_glyph: Mask
+    is_smooth: Mask
+
+    @classmethod
+    def of(cls, ink: Mask) -> "_Shapes":
+        from scipy import ndimage
+
+        marks, (labels, count) = Marks.of(ink), ndimage.label(ink, np.ones((3, 3)))
+
+        def total(pixels: Mask) -> NDArray[np.intp]:
+            return np.bincount(labels[pixels], minlength=count + 1)[1:]
+
+        framed = np.pad(ink, 1).view(np.uint8)
+        # The left and top edges: half of the outline, in steps along the axes.
+        outline = total(framed[1:-1, :-2] < ink) + total(framed[:-2, 1:-1] < ink)
+        rows = framed[:-2] + framed[1:-1] + framed[2:]
+        jutting = total(ink & (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:] < 5))
+        stroke = 4 / np.pi * marks.area / outline  # Steps overstate a length by 4 / pi.
+        is_glyph = (_SIDES[0] <= marks.side) & (marks.side <= _SIDES[1])
+        is_glyph &= marks.side >= _THIN * stroke
+        is_glyph &= outline >= _WINDING * (marks.height + marks.width)
+        centres = np.column_stack(marks.centres(np.arange(count)))
+        return cls(centres, marks.side, stroke, is_glyph, jutting < _SMOOTH * outline)
+
+
+def bears_print(page: Grid) -> bool:
+    """Whether the rarer value of a flat grid of two values forms writing or a halftone."""
+    ink = page.sample(_SAMPLE).symbols == 1 - page.fill
+    shapes = _Shapes.of(ink)
+    glyphs, smooth = shapes.is_glyph, shapes.is_glyph & shapes.is_smooth
+    # The ragged marks of a halftone can outnumber the print, and small print is ragged itself.
+    in_lines = _are_in_lines(shapes, smooth) or _are_in_lines(shapes, glyphs)
+    return in_lines or _are_words(shapes, smooth) or _is_screened(ink)
+
+
+def _are_in_lines(shapes: _Shapes, glyphs: Mask) -> bool:
+    from scipy.spatial import KDTree
+
+    if (count := np.count_nonzero(glyphs)) < _RAYLEIGH:
+        return False
+    neighbours = shapes.centres[2 * shapes.side >= np.median(shapes.side[glyphs])]
+    centres = shapes.centres[glyphs]
+    down, across = (neighbours[KDTree(neighbours).query(centres, [2])[1][:, 0]] - centres).T
+    resultant = abs(np.exp(2j * np.arctan2(down, across)).mean())
+    return bool(resultant >= _ALIGNED and count * resultant**2 >= _RAYLEIGH)
+
+
+def _are_words(shapes: _Shapes, glyphs: Mask) -> bool:
+    words = np.count_nonzero(glyphs & (shapes.side >= _LONG * shapes.stroke))
+    return bool(words >= max(_LEAST_WORDS, _WORD_SHARE * np.count_nonzero(glyphs)))
+
+
+def _is_screened(ink: Mask) -> bool:
+    """Whether the mean spectrum of the busy windows has a lone peak at a fine period."""
+    from scipy import ndimage
+
+    down, across = (length // _WINDOW for length in ink.shape)
+    cut = ink[: down * _WINDOW, : across * _WINDOW].reshape(down, _WINDOW, across, _WINDOW)
+    windows = cut.swapaxes(1, 2).reshape(-1, _WINDOW, _WINDOW)
+    busy = windows[np.diff(windows, axis=1).mean(axis=(1, 2)) > _BUSY]
+    if len(busy) < _LEAST_WINDOWS:
+        return False
+    power = (np.abs(np.fft.fft2(busy[:: len(busy) // _MOST_WINDOWS + 1])) ** 2).mean(axis=0)
+    ring = np.pad(np.zeros((5, 5), bool), 1, constant_values=True)  # A line's ridge crosses it.
+    around = ndimage.maximum_filter(power, footprint=ring, mode="wrap")
+    frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(_WINDOW)] * 2))
+    return bool((power > _PEAK * around)[frequency >= 1 / _COARSEST_SCREEN].any())

@@ -1,0 +1,209 @@
+"""Plan methods and apply them in turn, making the automatic choice where it is asked for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdude.automatic.choice import NOT_A_SCAN, choose, lone_cells_kept
+from sdude.automatic.diagnosis import (
+    Diagnosis,
+    diagnose,
+    diagnose_evenly,
+    diagnose_regions,
+    is_page,
+    is_scan,
+)
+from sdude.errors import InvalidValue
+from sdude.estimation.pitch import downsample
+from sdude.geometry.grid import Grid
+from sdude.geometry.known import Known
+from sdude.methods.counted import plan_counted
+from sdude.methods.downsampled import DownsampledPlan
+from sdude.methods.islands import LOOKS_CLASSIFIED, looks_classified, plan_islands
+from sdude.methods.learned import plan_learned
+from sdude.methods.plan import Noise, Outcome, Plan
+from sdude.methods.regional import plan_regional
+from sdude.methods.specks import Dirt, plan_specks, survey
+from sdude.methods.specs import (
+    Auto,
+    Counted,
+    Downsampled,
+    Dude,
+    Independent,
+    Islands,
+    Learned,
+    Method,
+    Regional,
+    SDude,
+    Specks,
+)
+from sdude.model.channel import Channel
+from sdude.model.model import Assumptions
+from sdude.runtime.threads import ThreadPool
+
+_INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
+_GLANCE = 1 << 21  # The cells in which to look for dirt that denoising has uncovered,
+_UNCOVERED = 0.0004  # and its least rate, which is above that of a denoiser's own leavings.
+
+NO_DIRT = "the page has too few lone specks to learn its dirt from, so none were removed"
+
+
+@dataclass(frozen=True)
+class Run:
+    """The plans that ran in turn, and what came of them."""
+
+    plans: tuple[Plan, ...]
+    outcome: Outcome
+    channel: Channel
+    noise: Noise
+    warnings: tuple[str, ...] = ()
+    rate_range: tuple[float, float] | None = None  # The least and the greatest of the regions.
+
+    @property
+    def method(self) -> Method | tuple[Method, ...]:
+        methods = tuple(plan.method for plan in self.plans)
+        return methods[0] if len(methods) == 1 else methods
+
+
+def run(
+    methods: tuple[Method, ...],
+    grid: Grid,
+    assumptions: Assumptions,
+    known: Known | None,
+    pool: ThreadPool,
+    *,
+    explain: bool,
+) -> Run:
+    """`methods` are one method, or one and `Specks`."""
+    first, last = methods[0], methods[-1]
+    if isinstance(last, Specks) and not is_page(grid):
+        raise InvalidValue(
+            f"Specks cleans flat pages of two values, but this data has {grid.size} values and "
+            f"{len(grid.shape)} dimensions; leave the method out to have one chosen"
+        )
+    if isinstance(first, Auto):
+        return _automatic(first, grid, assumptions, pool, explain)
+    if isinstance(first, Islands):
+        share = 0 if known is None else 0.4
+        plan = plan_islands(first, grid, assumptions.loss, known, pool.part(0, share))
+        outcome = plan.apply(grid, pool.part(share, 1))
+        return Run((plan,), outcome, _untouched(grid, assumptions).channel, "clumped")
+    if isinstance(first, Specks):
+        done = _untouched(grid, assumptions)
+    else:
+        diagnosis = _diagnosis_for(first, grid, assumptions, pool.part(0, 0.1))
+        pool, part = pool.part(0.6, 1), pool.part(0.1, 1 if last is first else 0.6)
+        done = _independent(first, grid, assumptions, diagnosis, part, explain)
+    if isinstance(last, Specks):
+        page = replace(grid, symbols=done.outcome.symbols)
+        done = _clumped(last, page, survey(page, pool, insist=True), done, pool)
+    return done
+
+
+def _automatic(
+    auto: Auto, grid: Grid, assumptions: Assumptions, pool: ThreadPool, explain: bool
+) -> Run:
+    diagnosis = diagnose(grid, assumptions, pool.part(0, 0.1))
+    method = choose(diagnosis, grid)
+    share = 0.1 if method == Dude(0) else 0.9
+    done = _independent(method, grid, assumptions, diagnosis, pool.part(0.1, share), explain)
+    advice: list[str] = []
+
+    # Independent noise hides clumped dirt, so that is sought in what is left.
+    page, is_idle = replace(grid, symbols=done.outcome.symbols), done.noise == "none"
+    is_given_clean = is_idle and assumptions.channel is not None
+    if is_page(grid) and assumptions.content != "labels" and not (is_given_clean or done.warnings):
+        insist = auto.strength >= _INSISTENT
+        may_be_dirty = (
+            insist or is_idle or survey(page.sample(_GLANCE), pool, least_rate=_UNCOVERED)
+        )
+        if may_be_dirty and (dirt := survey(page, pool, insist=insist)):
+            if is_scan(page, assumptions.content):
+                done = _untouched(grid, assumptions) if is_idle else done
+                return _clumped(Specks(auto.strength), page, dirt, done, pool.part(share, 1))
+            advice.append(NOT_A_SCAN)
+    if assumptions.content != "scan" and looks_classified(grid, pool):
+        advice.insert(0, LOOKS_CLASSIFIED)
+    if diagnosis.doubtful_rate and not advice:
+        advice.append(lone_cells_kept(diagnosis.doubtful_rate))
+    return replace(done, warnings=(*done.warnings, *advice))
+
+
+def _diagnosis_for(
+    method: Method, grid: Grid, assumptions: Assumptions, pool: ThreadPool
+) -> Diagnosis:
+    """As much of a diagnosis as a method that was named needs."""
+    factors = None
+    if isinstance(method, Downsampled):
+        factors = method.factors
+        method = method.method
+        if len(factors) != len(grid.shape):
+            raise InvalidValue(
+                f"the method was chosen for data of {len(factors)} dimensions, but this has "
+                f"{len(grid.shape)}; leave it out to have one chosen"
+            )
+    diagnose = diagnose_regions if isinstance(method, Regional) else diagnose_evenly
+    return diagnose(grid, factors, assumptions, pool)
+
+
+def _independent(
+    method: Independent,
+    grid: Grid,
+    assumptions: Assumptions,
+    diagnosis: Diagnosis,
+    pool: ThreadPool,
+    explain: bool,
+) -> Run:
+    plan = _plan(method, grid, assumptions, diagnosis, pool.part(0, 0.6))
+    outcome = plan.apply(grid, pool.part(0.6, 1), explain=explain)
+    done = Run((plan,), outcome, diagnosis.channel, "independent", diagnosis.warnings)
+    if (regions := diagnosis.regions) is not None:
+        return replace(done, channel=assumptions.named(regions.mean), rate_range=regions.range)
+    return replace(done, noise="none") if assumptions.model(done.channel).is_noiseless else done
+
+
+def _plan(
+    method: Method,
+    grid: Grid,
+    assumptions: Assumptions,
+    diagnosis: Diagnosis,
+    pool: ThreadPool,
+) -> Plan:
+    if isinstance(method, Downsampled):
+        coarse = downsample(grid, method.factors)
+        plan = _plan(method.method, coarse, assumptions, diagnosis, pool)
+        return DownsampledPlan(method.factors, plan)
+    model = assumptions.model(diagnosis.channel)
+    if isinstance(method, Regional):
+        if diagnosis.regions is not None:
+            return plan_regional(method.method, grid, diagnosis.regions, model, pool)
+        method = method.method
+    if model.is_noiseless and (isinstance(method, Learned) or method == SDude()):
+        method = Dude(0)  # No context can add to a noiseless symbol.
+    if isinstance(method, Learned):
+        return plan_learned(grid, model, pool)
+    assert isinstance(method, Counted)
+    return plan_counted(method, grid, model.costs, pool)
+
+
+def _clumped(
+    method: Specks, page: Grid, dirt: tuple[Dirt, ...], done: Run, pool: ThreadPool
+) -> Run:
+    """`done`, followed by the removal of `dirt` from `page`, which is its output."""
+    plan = plan_specks(method, page, dirt, pool.part(0, 0.8))
+    if not dirt:
+        return replace(done, plans=(*done.plans, plan), warnings=(*done.warnings, NO_DIRT))
+    cleaned = plan.apply(page, pool.part(0.8, 1), explain=True)
+    return replace(
+        done,
+        plans=(*done.plans, plan),
+        outcome=replace(
+            done.outcome, symbols=cleaned.symbols, estimated_loss=None, removals=cleaned.removals
+        ),
+        noise="both" if done.noise == "independent" else "clumped",
+    )
+
+
+def _untouched(grid: Grid, assumptions: Assumptions) -> Run:
+    channel = assumptions.channel or assumptions.named(np.eye(grid.size))
+    return Run((), Outcome(grid.symbols), channel, "none")

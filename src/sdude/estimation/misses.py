@@ -1,0 +1,181 @@
+"""Predict each cell from its neighbours, and count by tile how often the prediction misses.
+
+The prediction is the cell on the right. A cell takes part only where the other neighbours bear
+that out, and its own symbol has no say in whether they do. So in a plain area, the share of misses
+is the noise rate.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.geometry.grid import Grid, Mask
+from sdude.geometry.scans import Indices
+from sdude.geometry.templates import template
+from sdude.geometry.windows import Windows
+from sdude.runtime.jit import kernel
+from sdude.runtime.threads import ThreadPool
+
+Bytes = NDArray[np.uint8]
+Tile = tuple[int, ...]
+
+CUBES: dict[int, Tile] = {1: (64,), 2: (8, 8), 3: (4, 4, 4)}  # By axes; 64 cells each.
+
+_RING, _WINDOW = 8, 24  # Neighbours.
+_MOST_DISSENT = 2  # In the ring. More are a sign of an edge, at any rate that can be estimated.
+_CALM = 0.4  # The share of a cube's cells that take part: those whose windows agree best.
+_PLAIN = 0.8  # A cell looks plain with this share of the dissent that noise alone gives.
+_UNUSED = 2  # The code of a cell that takes no part; 0 is a hit and 1 a miss.
+
+
+@dataclass(frozen=True)
+class Misses:
+    """For each cell, its prediction and how that fared."""
+
+    windows: Windows
+    symbols: NDArray[Any]
+    predicted: NDArray[Any]
+    dissent: Bytes  # How many of the other neighbours differ from the prediction.
+    codes: Bytes
+
+    @classmethod
+    def of(cls, grid: Grid, pool: ThreadPool) -> "Misses":
+        windows, near = Windows.of(grid), template(_WINDOW // 2, len(grid.shape))
+        inner, outer = (
+            (len(ring) - windows.matches(ring, 0 * ring + near[0], pool)).reshape(grid.shape)
+            for ring in (near[1:_RING], near[_RING:])
+        )
+        predicted = np.roll(grid.symbols, -1, axis=-1)
+        usable = np.ones(grid.shape, bool) if grid.counted is None else grid.counted.copy()
+        usable[..., :-1] &= usable[..., 1:]
+        usable[..., -1] = False
+        codes = (predicted != grid.symbols).view(np.uint8)
+        calm = _calm(_solid(outer), _solid(usable), _solid_tile(CUBES[len(grid.shape)]))
+        np.putmask(codes, ~calm.reshape(grid.shape) | (inner > _MOST_DISSENT), _UNUSED)
+        dissent = np.where(usable, inner + outer, _WINDOW)
+        return cls(windows, grid.symbols, predicted, dissent, codes)
+
+    def by_tile(self, tile: Tile) -> NDArray[np.int32]:
+        """The hits and the misses in each tile."""
+        counts = _tally(_solid(self.codes), _solid_tile(tile))[..., :_UNUSED]
+        return counts.reshape(*counts.shape[3 - len(tile) : 3], 2)
+
+    def by_neighbour(
+        self, tile: Tile, regions: NDArray[np.int32], which: Mask
+    ) -> NDArray[np.int64]:
+        """By region and neighbour, the hits and the misses where that neighbour dissents.
+
+        Only `which` regions are counted.
+        """
+        offsets = template(_WINDOW // 2, len(tile)) @ self.windows.strides
+        counts = np.zeros((len(which), _UNUSED, len(offsets) - 1), np.int64)
+        chosen = _solid(np.where(which[regions], regions, np.int32(-1)))
+        _pairs(self.windows, offsets, _solid(self.codes), _solid_tile(tile), chosen, counts)
+        return counts.transpose(0, 2, 1)
+
+    def by_context(self, cells: Mask, groups: NDArray[np.int32]) -> NDArray[np.intp]:
+        """By group and by which of the ring dissent, the hits and the misses among `cells`.
+
+        `groups` holds a number for each of `cells`.
+        """
+        positions = np.flatnonzero(cells)
+        starts, symbols = self.windows.find(positions)[0], self.windows.symbols
+        first, *others = template(_RING // 2, cells.ndim) @ self.windows.strides
+        predicted, keys = symbols[starts + first], groups.astype(np.intp)
+        for offset in (*others, 0):
+            keys = 2 * keys + (symbols[starts + offset] != predicted)
+        size = (groups.max(initial=0) + 1) << _RING
+        return np.bincount(keys, minlength=size).reshape(-1, 1 << (_RING - 1), 2)
+
+    def lone(self, cells: Mask) -> NDArray[np.int64]:
+        """The hits and misses of `cells` where no neighbour dissents, then where one does."""
+        missed = self.predicted != self.symbols
+        kinds = (cells & (self.dissent == count) for count in (0, 1))
+        return np.array([[np.count_nonzero(k & m) for m in (~missed, missed)] for k in kinds])
+
+    def confusion(self, size: int, cells: Mask, rate: float) -> NDArray[np.int64]:
+        """Counts by prediction and symbol, among those `cells` that look plain at this `rate`."""
+        plain = cells & (self.dissent <= max(1, _PLAIN * rate * _WINDOW))
+        pairs = self.predicted[plain].astype(np.intp) * size + self.symbols[plain]
+        return np.bincount(pairs, minlength=size**2).reshape(size, size)
+
+
+def _solid(array: NDArray[Any]) -> NDArray[Any]:
+    """A view with three axes, so that one kernel serves sequences, pages and volumes."""
+    return array.reshape((1,) * (3 - array.ndim) + array.shape)
+
+
+def _solid_tile(tile: Tile) -> Tile:
+    return (1,) * (3 - len(tile)) + tile
+
+
+@kernel
+def _calm(dissent: Bytes, usable: Mask, cube: Tile) -> Mask:
+    """The usable cells whose dissent is at most the `_CALM` quantile of their cube's, or 1."""
+    calm, histogram = np.empty_like(usable), np.zeros(_WINDOW, np.int64)
+    depth, height, width = dissent.shape
+    for front in range(0, depth, cube[0]):
+        for top in range(0, height, cube[1]):
+            for left in range(0, width, cube[2]):
+                back, bottom = min(front + cube[0], depth), min(top + cube[1], height)
+                right = min(left + cube[2], width)
+                histogram[:] = 0
+                for z in range(front, back):
+                    for y in range(top, bottom):
+                        for x in range(left, right):
+                            histogram[dissent[z, y, x]] += usable[z, y, x]
+                limit, lacking = 1, _CALM * histogram.sum() - histogram[0] - histogram[1]
+                while lacking > 0:
+                    limit += 1
+                    lacking -= histogram[limit]
+                for z in range(front, back):
+                    for y in range(top, bottom):
+                        for x in range(left, right):
+                            calm[z, y, x] = usable[z, y, x] & (dissent[z, y, x] <= limit)
+    return calm
+
+
+@kernel
+def _tally(codes: Bytes, tile: Tile) -> NDArray[np.int32]:
+    """How often each code occurs in each tile."""
+    depth, height, width = codes.shape
+    tiles = (-(-depth // tile[0]), -(-height // tile[1]), -(-width // tile[2]))
+    counts = np.zeros((*tiles, _UNUSED + 1), np.int32)
+    columns = np.arange(width) // tile[2]
+    for z in range(depth):
+        for y in range(height):
+            row = counts[z // tile[0], y // tile[1]]
+            for x in range(width):
+                row[columns[x], codes[z, y, x]] += 1
+    return counts
+
+
+@kernel
+def _pairs(
+    windows: Windows,
+    offsets: Indices,
+    codes: Bytes,
+    tile: Tile,
+    regions: NDArray[np.int32],
+    counts: NDArray[np.int64],
+) -> None:
+    """Count by region and code how often each later offset's cell differs from the first one's."""
+    depth, height, width = codes.shape
+    for z in range(depth):
+        for y in range(height):
+            line, start = codes[z, y], windows.rows[z * height + y]
+            predicted = windows.symbols[start + offsets[0] :]
+            row, column = regions[z // tile[0], y // tile[1]], 0
+            while column < len(row):  # A run of tiles of one region at a time, which vectorises.
+                region, first = row[column], column * tile[2]
+                while column < len(row) and row[column] == region:
+                    column += 1
+                for j in range(1, len(offsets) if region >= 0 else 0):
+                    near, hits, misses = windows.symbols[start + offsets[j] :], 0, 0
+                    for i in range(np.uintp(first), np.uintp(min(column * tile[2], width))):
+                        hits += (near[i] != predicted[i]) & (line[i] == 0)
+                        misses += (near[i] != predicted[i]) & (line[i] == 1)
+                    counts[region, 0, j - 1] += hits
+                    counts[region, 1, j - 1] += misses

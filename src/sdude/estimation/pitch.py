@@ -1,0 +1,79 @@
+"""Recognise data that was enlarged by repeating rows and columns, and find the repeats.
+
+Enlarging copies each error into a block, which its context then predicts. Between two lines that
+differ in many cells, chance seldom repeats a line; enlarging by f repeats each one the floor or
+the ceiling of f times.
+"""
+
+import numpy as np
+
+from sdude.geometry.grid import OVERVIEW, Grid
+from sdude.geometry.scans import Indices
+
+MAX_FACTOR = 16
+
+_BUSY = 8  # Cells in which two lines differ. A blank margin is no evidence.
+_LEAST_RUNS = 16  # Of equal lines, between busy ones.
+_REGULAR = 0.8  # The share of those runs that must have one of two lengths.
+_LEAST_FACTOR = 1.05
+
+
+def enlargement(grid: Grid) -> tuple[float, ...] | None:
+    """The factor along each axis, or `None` if the data is at its true pitch."""
+    sample = grid.sample(OVERVIEW)
+    factors = tuple(_factor(_differences(sample, axis)) for axis in range(len(grid.shape)))
+    return factors if max(factors) > 1 else None
+
+
+def originals(grid: Grid, factors: tuple[float, ...]) -> list[Indices]:
+    """For each axis, the first of each set of lines that are copies of one."""
+    return [
+        _starts(_differences(grid, axis), factor) if factor > 1 else np.arange(grid.shape[axis])
+        for axis, factor in enumerate(factors)
+    ]
+
+
+def downsample(grid: Grid, factors: tuple[float, ...] | None) -> Grid:
+    """The grid at its true pitch."""
+    return grid if factors is None else reduced(grid, originals(grid, factors))
+
+
+def reduced(grid: Grid, starts: list[Indices]) -> Grid:
+    """The grid with one line for each set of copies; `starts` are from `originals`."""
+    symbols = grid.symbols
+    for axis, firsts in enumerate(starts):
+        # No data is the largest symbol, so a cell has data if any of its copies does.
+        symbols = np.minimum.reduceat(symbols, firsts, axis)
+    counted = None if grid.counted is None else symbols != grid.size
+    return Grid(np.ascontiguousarray(symbols), grid.size, grid.fill, counted)
+
+
+def _differences(grid: Grid, axis: int) -> Indices:
+    """For each line but the last, the cells with data in which the next line differs."""
+    lines = np.moveaxis(grid.symbols, axis, 0)
+    differs = lines[1:] != lines[:-1]
+    if grid.counted is not None:  # A map is often clipped after it is regridded.
+        differs &= np.maximum(lines[1:], lines[:-1]) != grid.size
+    return np.count_nonzero(differs, axis=tuple(range(1, lines.ndim)))
+
+
+def _factor(differences: Indices) -> float:
+    changes = np.flatnonzero(differences)
+    busy = differences[changes] >= _BUSY
+    runs = np.diff(changes)[busy[1:] & busy[:-1]]
+    counts = np.bincount(runs, minlength=MAX_FACTOR + 2)[: MAX_FACTOR + 2]
+    shorter = int((counts[:-1] + counts[1:]).argmax())
+    regular = runs[(runs == shorter) | (runs == shorter + 1)]
+    if len(regular) < max(_LEAST_RUNS, _REGULAR * len(runs)) or regular.mean() < _LEAST_FACTOR:
+        return 1.0
+    return round(float(regular.mean()), 2)
+
+
+def _starts(differences: Indices, factor: float) -> Indices:
+    """Where lines change, and even steps through the longer runs of equal ones."""
+    starts = np.append(0, np.flatnonzero(differences) + 1)
+    lengths = np.diff(starts, append=len(differences) + 1)
+    parts = np.where(lengths > np.ceil(factor), np.rint(lengths / factor), 1).astype(np.intp)
+    run = np.repeat(np.arange(len(starts)), parts)
+    part = np.arange(len(run)) - (parts.cumsum() - parts)[run]
+    return starts[run] + part * lengths[run] // parts[run]
