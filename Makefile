@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check weights
+.PHONY: demo test test-oldest fuzz check weights
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -13,6 +13,13 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q
+
+# The formats again, with the lowest version of each dependency that pyproject.toml allows.
+test-oldest: .venv/oldest/installed
+	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest -q tests/formats -k "not fuzz"
+
+fuzz: .venv/installed-dev
+	$(BIN)/python tests/formats/fuzz.py 50000
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -34,3 +41,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[all,dev]"
 	@touch $@ .venv/installed
+
+.venv/oldest/installed: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D) --resolution lowest-direct --editable ".[all]"
+	$(BIN)/uv pip install --quiet --python $(@D) hypothesis pytest pytest-timeout
+	@touch $@

@@ -50,13 +50,15 @@ def _decimal(text: str) -> float:
 
 def _rate(text: str) -> float:
     if not 0 <= (rate := _decimal(text)) < 1:
-        raise ValueError(f"{text!r} is not a rate from 0 to below 1, such as 0.05, 0,05 or 5%")
+        raise click.BadParameter(
+            f"{text!r} is not a rate from 0 to below 1, such as 0.05, 0,05 or 5%"
+        )
     return rate
 
 
 def _strength(text: str) -> float:
     if not 0 <= (strength := _decimal(text)) <= 1:
-        raise ValueError(f"{text!r} is not a number from 0 (cautious) to 1 (aggressive)")
+        raise click.BadParameter(f"{text!r} is not a number from 0 (cautious) to 1 (aggressive)")
     return strength
 
 
@@ -64,7 +66,7 @@ def _threshold(text: str) -> float | str:
     if text.lower() in ("auto", "otsu"):
         return text.lower()
     if "%" in text or not math.isfinite(level := _decimal(text)):
-        raise ValueError(f"{text!r} is neither a grey level, such as 128, nor auto or otsu")
+        raise click.BadParameter(f"{text!r} is neither a grey level, such as 128, nor auto or otsu")
     return level
 
 
@@ -78,7 +80,9 @@ def _values(text: str) -> list[float]:
             else:
                 values.append(int(word) if word.lstrip("+-").isdecimal() else float(word))
         except ValueError:
-            raise ValueError(f"{word!r} is neither a number nor a colour like #ff8000") from None
+            raise click.BadParameter(
+                f"{word!r} is neither a number nor a colour like #ff8000"
+            ) from None
     return values
 
 
@@ -88,11 +92,11 @@ def _password(path: str) -> str:
         data = Path(path).read_bytes()
         text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
     except OSError as error:
-        raise ValueError(f"{error.strerror}; name a file that holds the password") from None
+        raise click.BadParameter(f"{error.strerror}; name a file that holds the password") from None
     except UnicodeError:
-        raise ValueError("the file is not text; save the password as UTF-8") from None
+        raise click.BadParameter("the file is not text; save the password as UTF-8") from None
     if not (line := text.partition("\n")[0].removesuffix("\r")):
-        raise ValueError("the file's first line is empty; put the password there")
+        raise click.BadParameter("the file's first line is empty; put the password there")
     return line
 
 

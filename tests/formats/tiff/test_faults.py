@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import tifffile
-from formats.kit import notes, pattern, read, rewrite, same
+from formats.kit import notes, pattern, read, rewrite, run, same
 from numpy.testing import assert_array_equal
 from PIL import Image
 
@@ -130,7 +130,8 @@ def test_white_is_zero_keeps_its_numbers_in_an_array_and_in_its_own_format(path,
 @pytest.mark.parametrize("samples", [1, 3])
 def test_the_description_is_true_after_a_threshold(path, flavour, samples, caplog):
     tifffile.imwrite(path, np.dstack([pattern(256)] * samples).squeeze(), **flavour)
-    with tifffile.TiffFile(rewrite(path, same, threshold=99)) as file:
+    run("tiffcp", "-c", "none", rewrite(path, same, threshold=99), path)
+    with tifffile.TiffFile(path) as file:
         assert_array_equal(file.asarray(), pattern(256) <= 99)
         assert ('Type="bit"' in file.pages[0].description) == bool(flavour and samples == 1)
         assert "uint8" not in file.pages[0].description and not caplog.records
