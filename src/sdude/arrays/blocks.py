@@ -98,6 +98,8 @@ def take(array: da.Array, picks: list[NDArray[np.intp]]) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class _Halo:
+    """The margins that blocks borrow from their neighbours."""
+
     chunks: Chunks
     depths: tuple[int, ...]
 
@@ -106,11 +108,13 @@ class _Halo:
         return cls(array.chunks, tuple(depth * (count > 1) for count in array.numblocks))
 
     def added(self, array: da.Array) -> da.Array:
+        """`array` with the margins added to each block."""
         if not any(self.depths):
             return array
         return da.overlap.overlap(array, dict(enumerate(self.depths)), "none", allow_rechunk=False)
 
     def box(self, index: tuple[int, ...]) -> Box:
+        """Where a block lies among its margins."""
         starts = (depth * (i > 0) for depth, i in zip(self.depths, index, strict=True))
         sizes = (lengths[i] for lengths, i in zip(self.chunks, index, strict=True))
         return tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))

@@ -34,11 +34,13 @@ class Chunked:
 
     @classmethod
     def of(cls, source: da.Array, name: str, nodata: ArrayLike | None) -> "Chunked":
+        """Check a Dask array, which errors call `name`."""
         if math.isnan(source.size):
             raise InvalidValue(f"{name} has chunks of unknown size; call compute_chunk_sizes()")
         return cls(portable(source), Data.of(np.empty(0, source.dtype), name, nodata).nodata)
 
     def histogram(self, pool: ThreadPool | None = None) -> Histogram:
+        """The counts of the whole array's values, computed once."""
         return Histogram.merged(
             [Histogram.of(self.nodata[:0], self.nodata, ThreadPool()), *self._histograms]
         )
@@ -60,6 +62,7 @@ class Chunked:
         return self._coder(alphabet, histogram).grid(self._blocks[box].compute())
 
     def remasked(self, values: Any) -> Any:
+        """`values` as they are: each block has its mask already."""
         return values
 
     def denoised(
@@ -123,6 +126,7 @@ class _Coder:
     cells: int
 
     def grid(self, values: Array) -> Grid:
+        """A block's symbols."""
         data = Data.of(values, "noisy", self.nodata)
         return data.encode(self.alphabet, self.histogram, ThreadPool(), whole=self.cells)
 
@@ -137,6 +141,7 @@ def _count(shared: tuple[_Coder, CountedPlan], values: Array, box: Box) -> Count
 
 
 def _added(counts: list[Any]) -> Counts:
+    """The sum of delayed counts, computed as a tree."""
     merged = dask.delayed(Counts.merged)
     while len(counts) > 1:
         counts = [merged(*counts[i : i + _FAN_IN]) for i in range(0, len(counts), _FAN_IN)]

@@ -25,12 +25,14 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, plan: CountedPlan, grid: Grid) -> "Counts":
+        """The counts of one block."""
         patterns, ids, counted = _patterns(plan, grid)
         times = np.bincount(ids if counted is None else ids[counted.ravel()], None, len(patterns))
         return cls.merged(cls(patterns[times > 0], times[times > 0]))
 
     @classmethod
     def merged(cls, *parts: "Counts") -> "Counts":
+        """The sum of several blocks' counts."""
         patterns, times = (np.concatenate(each) for each in zip(*parts, strict=True))
         patterns, where = np.unique(patterns, return_inverse=True)
         totals = np.zeros(len(patterns), np.int64)
@@ -48,6 +50,7 @@ class TabledPlan:
 
     @classmethod
     def of(cls, plan: CountedPlan, counts: Counts) -> "TabledPlan":
+        """Choose DUDE's answer to each pattern from the whole array's counts."""
         symbols = counts.patterns.view(np.uint16).reshape(-1, counts.patterns.itemsize // 2)
         centres, size = symbols[:, -1], plan.costs.blank
         contexts = np.cumsum((symbols[:, :-1] != np.roll(symbols[:, :-1], 1, axis=0)).any(axis=1))
@@ -61,6 +64,7 @@ class TabledPlan:
         return cls(plan, counts.patterns, answers)
 
     def apply(self, grid: Grid, pool: ThreadPool) -> Outcome:
+        """Look up the answer for each cell of a block."""
         patterns, ids, counted = _patterns(self.plan, grid)
         # Only patterns that are not counted can be missing, and their answers are not used.
         answers = np.append(self.answers, np.uint8(0))[np.searchsorted(self.patterns, patterns)]

@@ -29,6 +29,7 @@ class Data:
 
     @classmethod
     def of(cls, source: ArrayLike, name: str, nodata: ArrayLike | None = None) -> "Data":
+        """Check an array, which errors call `name`."""
         if (cells := getattr(source, "size", 0)) > MAX_CELLS:
             raise InvalidValue(
                 f"{name} has {cells:,} cells, and the limit in memory is {MAX_CELLS:,}; "
@@ -38,6 +39,7 @@ class Data:
         return cls(values, masked, as_nodata(nodata, values.dtype), source)
 
     def histogram(self, pool: ThreadPool) -> Histogram:
+        """The counts of the values in the cells that hold data."""
         shown = self.values if self.masked is None else self.values[~self.masked]
         return Histogram.of(shown, self.nodata, pool)
 

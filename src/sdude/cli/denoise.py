@@ -105,6 +105,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
 
 
 def _print(result: "FileResult", *, as_json: bool) -> None:
+    """Print a file's notes and warnings, then its records or its summary."""
     from sdude.files.records import summary, warnings_of
 
     source, destination = result.job.name, result.job.destination
@@ -123,6 +124,7 @@ def _print(result: "FileResult", *, as_json: bool) -> None:
 
 
 def _check(method: Method, output: str, flags: Flags) -> None:
+    """Refuse flags that do not go together."""
     options.check_shared(flags)
     options.exclude(flags, "overwrite", "skip_existing", "a file is either replaced or kept")
     options.exclude(flags, "regions", "skip_existing", "a skipped file has no regions")
@@ -152,6 +154,7 @@ def _report(stack: ExitStack, flags: Flags) -> "Report":
 
 
 def _regions(stack: ExitStack, flags: Flags) -> Callable[["Change"], None]:
+    """A function that saves the picture of a page's regions. Its name is claimed now."""
     from sdude.files.outputs import atomic_write
 
     path = stack.enter_context(atomic_write(flags["regions"], overwrite=flags["overwrite"]))

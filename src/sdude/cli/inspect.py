@@ -68,6 +68,7 @@ def inspect(path: Path, **flags: Any) -> None:
 
 
 def _lines(file_format: str, page: "Page", record: "Record") -> list[tuple[str, str]]:
+    """The headings and texts that describe a page."""
     from sdude.files.records import facts, portion
 
     size = record.shape[::-1] if len(record.shape) == 2 else record.shape

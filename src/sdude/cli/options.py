@@ -227,11 +227,13 @@ def _given(flags: Flags, name: str) -> bool:
 
 
 def exclude(flags: Flags, first: str, second: str, why: str) -> None:
+    """Refuse two flags together."""
     if _given(flags, first) and _given(flags, second):
         raise UsageError(f"{spelled(first)} and {spelled(second)} cannot be combined: {why}")
 
 
 def check_shared(flags: Flags, *, needs_noise: bool = False) -> None:
+    """Refuse combinations of the shared flags that make no sense."""
     exclude(flags, "noise", "channel", "each describes the noise")
     exclude(flags, "known", "flatten", "known cells lie on the page")
     exclude(flags, "threshold", "labels", "values are either shades or classes")
@@ -240,6 +242,7 @@ def check_shared(flags: Flags, *, needs_noise: bool = False) -> None:
 
 
 def _takes(name: str) -> set[str]:
+    """The settings that a method accepts."""
     settings = {field.name for field in fields(METHODS[name])}
     return settings | {"flatten"} if name in ("sdude", "dude", "learned") else settings
 
@@ -265,6 +268,7 @@ def chosen_method(flags: Flags) -> Method:
 
 
 def read_options(flags: Flags) -> "ReadOptions":
+    """The flags of `reading` as one value."""
     from sdude.formats import ReadOptions
 
     return ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})

@@ -56,20 +56,24 @@ def say_json(record: dict[str, Any]) -> None:
 
 
 def say_table(rows: Sequence[Sequence[str]], *, aside: bool = False) -> None:
+    """Print rows in right-aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         say("  ".join(map(str.rjust, row, widths)), aside=aside)
 
 
 def note(line: str) -> None:
+    """Print a line on stderr, after the program's name."""
     say(f"sdude: {line}", aside=True)
 
 
 def warn(line: str) -> None:
+    """Print a warning on stderr."""
     note(f"warning: {line}")
 
 
 def check_stdout(destination: Path) -> None:
+    """Refuse to write a file to a terminal."""
     if destination == STREAM and sys.stdout.isatty():
         raise UsageError("-o - would write the file to the terminal; redirect it, or name a file")
 

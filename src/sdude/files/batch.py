@@ -30,7 +30,7 @@ class Batch:
 
         Threads suffice, since the kernels release the GIL, and they share one compilation.
         """
-        lanes = min(pool.workers, len(jobs))
+        threads = min(pool.workers, len(jobs))
         stopping = threading.Event()
         running: dict[Job, float] = {}
         finished = 0
@@ -42,17 +42,17 @@ class Batch:
                 running[job] = fraction
                 pool.report((finished + sum(list(running.values()))) / len(jobs))
 
-            return self._attempt(job, ThreadPool(pool.workers // lanes, progress))
+            return self._attempt(job, ThreadPool(pool.workers // threads, progress))
 
-        executor = ThreadPoolExecutor(lanes)
+        executor = ThreadPoolExecutor(threads)
         try:
             # A lone file stays in this thread, where an interrupt reaches it at once.
-            waiting = as_completed(executor.submit(work, job) for job in jobs if lanes > 1)
-            for result in (each.result() for each in waiting) if lanes > 1 else map(work, jobs):
+            waiting = as_completed(executor.submit(work, job) for job in jobs if threads > 1)
+            for result in (each.result() for each in waiting) if threads > 1 else map(work, jobs):
                 running.pop(result.job, None)
                 finished += 1
                 if self.pipeline.report is not None:
-                    _enter(result, self.pipeline.report)
+                    _add_to_report(result, self.pipeline.report)
                 tell(result)
         finally:
             stopping.set()
@@ -70,7 +70,7 @@ class Batch:
             return FileResult(job, "failed", reason(error))
 
 
-def _enter(result: FileResult, report: Report) -> None:
+def _add_to_report(result: FileResult, report: Report) -> None:
     """Add a file's pages to the report, or the reason that it has none."""
     source = result.job.name
     if result.status != "denoised":

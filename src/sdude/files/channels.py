@@ -73,6 +73,7 @@ def loss_for(loss: NamedMatrix, values: Sequence[float]) -> np.ndarray:
 
 
 def listed(values: Sequence[float]) -> str:
+    """The first dozen values, for a message."""
     return ", ".join(map(str, values[:12])) + (", ..." if len(values) > 12 else "")
 
 
@@ -98,11 +99,13 @@ def _check_size(matrix: NamedMatrix, values: Sequence[float], flag: str) -> None
 def _pick(
     matrix: NamedMatrix, rows: Sequence[float], columns: Sequence[float], flag: str
 ) -> np.ndarray:
+    """The cells at these values, in this order."""
     down, across = _positions(matrix.rows, rows, flag), _positions(matrix.columns, columns, flag)
     return matrix.cells[np.ix_(down, across)]
 
 
 def _positions(header: np.ndarray | None, values: Sequence[float], flag: str) -> list[int]:
+    """Where each value is in a header."""
     names = [] if header is None else header.tolist()
     if absent := [value for value in values if value not in names]:
         raise SdudeError(

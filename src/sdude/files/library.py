@@ -1,4 +1,4 @@
-"""`denoise_file`: the library's door to the pipeline."""
+"""`denoise_file`, which runs the command's pipeline from Python."""
 
 import math
 import numbers

@@ -51,8 +51,7 @@ def atomic_write(destination: Path, *, overwrite: bool = False) -> Iterator[Path
             # What replaces a file stays private until it has that file's permissions.
             temporary.touch(0o600 if final.exists() else 0o666, exist_ok=False)
             yield temporary
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
+            _flush(temporary)
             signals.check()
             if overwrite:
                 _inherit(final, temporary)
@@ -76,6 +75,8 @@ def atomic_folder(destination: Path, *, overwrite: bool = False) -> Iterator[Pat
             yield temporary
             signals.check()
             if overwrite and final.exists():
+                for path in filter(Path.is_file, temporary.rglob("*")):
+                    _flush(path)
                 _inherit_throughout(final, temporary)
                 final.rename(old)  # No system replaces a folder that has content.
             temporary.rename(final)
@@ -97,6 +98,12 @@ def stale_sidecars(destination: Path) -> list[str]:
         for name in beside
         if os.path.isfile(name)  # noqa: PTH113  (Path.is_file raises on an overlong name)
     ]
+
+
+def _flush(path: Path) -> None:
+    """Wait for the disk, so that a power cut cannot leave neither the old data nor the new."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 def _inherit(old: Path, new: Path) -> None:

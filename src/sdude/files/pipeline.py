@@ -1,4 +1,4 @@
-"""The one way from a file to its denoised copy, for the command and the library alike.
+"""Reading, denoising and writing one file, for the command and the library alike.
 
 The library loads with this module, before any thread starts: threads that race to import Numba
 can deadlock.

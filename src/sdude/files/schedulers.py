@@ -34,6 +34,7 @@ class _LocalScheduler:
 
     @contextmanager
     def running(self, workers: int, after_task: Callable[[], object]) -> Iterator[None]:
+        """Give the calling thread a pool, and wait for that pool at the end."""
         with self._lock:
             if not is_chosen():
                 self._installed.enter_context(dask.config.set(scheduler=self))
@@ -101,6 +102,7 @@ def cluster(address: str, note: Warn) -> Iterator[None]:
 
 
 def _watch(client: Any, address: str, note: Warn, done: threading.Event) -> None:
+    """Say when the scheduler runs out of workers, until `done`."""
     had_workers = True
     while not done.is_set():
         with suppress(Exception):  # The run itself reports a scheduler that has gone.

@@ -137,6 +137,7 @@ def _staged(large: LargeArray, file: BinaryIO, pool: ThreadPool) -> Callable[[Bo
 
 
 def _lazy(large: LargeArray, chunks: Chunks, read: Callable[[Box], np.ndarray]) -> da.Array:
+    """The file as a Dask array whose chunks come from `read`."""
     meta = np.empty((0,) * len(large.shape), large.blank.values.dtype)
 
     def chunk(block_info: dict) -> np.ndarray:
@@ -148,6 +149,7 @@ def _lazy(large: LargeArray, chunks: Chunks, read: Callable[[Box], np.ndarray]) 
 
 
 def _value_counts(noisy: da.Array, large: LargeArray, settings: Settings) -> ValueCounts:
+    """How many cells hold each value; continuous-tone data is refused."""
     may_be_grey = not settings.reading.labels and may_be_shades(large.blank)
     try:
         found = Chunked.of(noisy, "the file", [*large.blank.nodata, *settings.nodata]).histogram()

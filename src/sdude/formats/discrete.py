@@ -90,6 +90,7 @@ def _hide_transparent(page: Page) -> Page:
 
 
 def _threshold(page: Page, level: float | str) -> Page:
+    """The page in black and white."""
     grey = page.values
     if page.kind in ("palette", "colour") or page.key is not None:
         rgb = page.colours()

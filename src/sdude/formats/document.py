@@ -67,6 +67,7 @@ class Document(ABC):
             self.notes.append(text)
 
     def note_damage(self, page: str, damage: str) -> None:
+        """Note a fax page's bad lines, if it has any."""
         if damage:
             self.note(f"{page or 'the image'} has damaged fax data: {damage}")
 

@@ -17,6 +17,8 @@ Write = Callable[[Box, np.ndarray], None]
 
 
 class LargeArray(Protocol):
+    """One array in a file."""
+
     @property
     def path(self) -> Path: ...
 

@@ -229,6 +229,8 @@ def check_size(shape: tuple[int, ...], limit: int) -> None:
 
 
 def _stack(pages: list[Page]) -> Page:
+    """The pages as one volume."""
+
     def layout(page: Page) -> tuple[object, ...]:
         palette = None if page.palette is None else page.palette.tobytes()
         return page.kind, page.white, page.inverted, page.values.dtype, page.nodata, palette

@@ -119,6 +119,7 @@ class Bmp(Document):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write one page as a new, uncompressed BMP."""
     (page,) = pages
     height, width = page.values.shape
     if page.kind == "colour":

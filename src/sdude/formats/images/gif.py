@@ -136,6 +136,7 @@ class Gif(Document):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write one page as a new GIF."""
     (page,) = pages
     height, width = page.values.shape
     palette = page.rgba(np.arange(1 << page.bits))
@@ -160,6 +161,7 @@ def _decode(frame: _Frame, pixels: bytes) -> np.ndarray:
 
 
 def _encode(values: np.ndarray, *, interlace: bool) -> bytes:
+    """A frame's indices as LZW data in blocks."""
     # The rows are interlaced here, since Pillow declines to for a small image.
     if interlace:
         values = np.concatenate([values[::8], values[4::8], values[2::4], values[1::2]])

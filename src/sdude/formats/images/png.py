@@ -121,6 +121,7 @@ class Png(Document):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write one page as a new PNG."""
     (page,) = pages
     colour, chunks = _GREY, []
     if page.palette is not None:
@@ -140,6 +141,7 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
 
 
 def _encode(values: np.ndarray, bits: int, colour: int, lace: int) -> tuple[Chunk, list[Chunk]]:
+    """The header chunk and the pixel chunks."""
     header = _HEADER.pack(values.shape[1], values.shape[0], bits, colour, lace)
     samples = split_colours(values, bits, _CHANNELS[colour]) if colour in _CHANNELS else values
     passes = [samples[y::down, x::across] for y, x, down, across in _ADAM7] if lace else [samples]

@@ -29,6 +29,8 @@ _HEADER = re.compile(rb"\s*P(?:([14])|([2356]))%b%b(?(2)%b)(?:%b)?\s" % (*[_NUMB
 
 @dataclass(frozen=True)
 class _Image:
+    """One image's header, and the byte at which its pixels start."""
+
     header: bytes
     start: int
     magic: int
@@ -133,6 +135,7 @@ class Pnm(Document):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write one page as a new raw PBM, PGM or PPM."""
     (page,) = pages
     height, width = page.values.shape
     magic = 6 if page.kind == "colour" else 4 if page.bits == 1 else 5

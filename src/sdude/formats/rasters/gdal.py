@@ -38,6 +38,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Header:
+    """What is known of a raster before a cell is read."""
+
     shape: tuple[int, int]
     block: tuple[int, int]
     """The shape of a tile or strip."""

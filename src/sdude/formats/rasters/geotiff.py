@@ -65,6 +65,8 @@ def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
 
 
 class GeoTiff(Document):
+    """A raster that is read whole, with a page for each layer."""
+
     format = "GeoTIFF"
     suffix = ".tif"
     unconvertible = "no other format would keep the georeferencing"
@@ -80,7 +82,7 @@ class GeoTiff(Document):
             if isinstance(file.name, str) and file.name.isprintable():
                 self._path = Path(file.name)
             else:  # GDAL needs a name, and one in UTF-8.
-                self._path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "in.tif")
+                self._path = Path(stack.enter_context(_scratch_folder()), "in.tif")
                 file.seek(0)
                 with self._path.open("wb") as copy:
                     shutil.copyfileobj(file, copy)
@@ -105,7 +107,7 @@ class GeoTiff(Document):
                     "packed bits; extract a grey band with gdal_translate first"
                 )
             values.append(new.values)
-        with tempfile.TemporaryDirectory() as folder, open_raster(self._path) as source:
+        with _scratch_folder() as folder, open_raster(self._path) as source:
             for text in _differences(self._path, source):
                 self.note(text)
             path = Path(folder, "out.tif")
@@ -131,6 +133,7 @@ class LargeRaster:
 
     @classmethod
     def of(cls, path: Path, notes: Sequence[str]) -> "LargeRaster":
+        """Read the raster's header."""
         with open_raster(path) as dataset:
             header, notes = read_header(dataset), (*notes, *_differences(path, dataset))
         return cls(path.absolute(), header.shape, header.block, header.layers[0], notes)
@@ -150,6 +153,10 @@ class LargeRaster:
             yield lambda box, values: write_pages(source, output, [values], _window(box))
 
 
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="sdude-")
+
+
 def _window(box: Box) -> Window:
     rows, columns = box
     return (rows.start, rows.stop), (columns.start, columns.stop)
@@ -165,6 +172,7 @@ def _differences(path: Path, dataset: Dataset) -> Iterator[str]:
 
 
 def _is_lossy(directory: Directory) -> bool:
+    """Whether the compression may change values."""
     scheme = directory.get(Tag.COMPRESSION, strips.NONE)
     if scheme == _LERC:
         return b'"MAX_Z_ERROR' in directory.numbers(Tag.GDAL_METADATA).tobytes()

@@ -11,6 +11,8 @@ from sdude.formats.pixels import ByteOrder
 
 
 class Tag(IntEnum):
+    """The tags that are read or written by name."""
+
     SUBFILE_TYPE = 254
     WIDTH = 256
     HEIGHT = 257
@@ -46,6 +48,8 @@ class Tag(IntEnum):
 
 
 class Photometric(IntEnum):
+    """The colour models."""
+
     WHITE_IS_ZERO = 0
     BLACK_IS_ZERO = 1
     RGB = 2
@@ -66,6 +70,8 @@ Extent = tuple[int, int]  # An offset and a size.
 
 
 class Field(NamedTuple):
+    """A tag's type and its bytes."""
+
     type: int
     data: bytes
 
@@ -94,6 +100,7 @@ class Directory:
         return is_whole and self.numbers(tag).min(initial=0) >= 0
 
     def set(self, tag: int, numbers: int | Sequence[int] | np.ndarray, kind: int = SHORT) -> None:
+        """Give a tag these numbers, of the field type `kind`."""
         dtype = np.dtype(TYPES[kind]).base.newbyteorder(self.order)
         self.fields[tag] = Field(kind, np.array(numbers, dtype).tobytes())
 

@@ -115,6 +115,7 @@ class _Allowance:
         self._left = _MOST_OVERLAP * file.seek(0, 2) + _ANY_OVERLAP
 
     def spend(self, size: int) -> None:
+        """Count `size` more bytes, and refuse the file if that is too many."""
         self._left -= size
         if self._left < 0:
             raise damaged("its parts overlap again and again")

@@ -47,6 +47,7 @@ class Nifti(RawArrays):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write the pages as a new NIfTI with the identity affine."""
     nibabel = require("nibabel", "nifti", "NIfTI")
     values = stack(pages)
     if values.ndim > _MAX_AXES:

@@ -31,4 +31,5 @@ class Npy(RawArrays):
 
 
 def create(file: BinaryIO, pages: Iterator[Page]) -> None:
+    """Write the pages as a new .npy file."""
     np.save(file, stack(pages), allow_pickle=False)

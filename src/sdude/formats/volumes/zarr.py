@@ -41,6 +41,7 @@ class ZarrArray:
 
     @classmethod
     def of(cls, path: Path) -> "ZarrArray":
+        """Read the array's metadata; a group is refused."""
         if not _is_array(path):
             inside = sorted(each.name for each in path.iterdir() if is_zarr(each)) or ["NAME"]
             raise FormatError(f"this is a Zarr group; name an array in it, as {path / inside[0]}")
