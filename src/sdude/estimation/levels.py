@@ -64,13 +64,16 @@ class Levels:
     @classmethod
     def _on_tiles(cls, misses: Misses, floor: float, tile: Tile) -> "Levels":
         counts = misses.by_tile(tile)
-        regions = _connected(_likeliest_levels(counts))
+        levels = _likeliest_levels(counts)
+        if 1 in tile:  # Lines are too short to be tested a level at a time.
+            levels = (stands_out(RATES, floor) & (RATES > _LEAST_FLAT_RATE))[levels].view(np.uint8)
+        regions = _connected(levels)
         hits, missed = (np.bincount(regions.ravel(), each) for each in counts.reshape(-1, 2).T)
         rates = missed / (hits + missed).clip(min=1)
         noisier = stands_out(rates, floor)
         tested = noisier & (rates < _HIGHEST_RATE)
         if 1 in tile:
-            tested &= rates > _LEAST_FLAT_RATE
+            tested[regions[levels == 0]] = False
         if tested.any():
             least = _LEAST_FLAT_PAIRS if 1 in tile else _LEAST_PAIRS
             pairs = misses.by_neighbour(tile, regions, tested)
