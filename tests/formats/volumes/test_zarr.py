@@ -1,7 +1,11 @@
+import asyncio
+
 import numpy as np
 import pytest
 import zarr
+from zarr.core.sync import sync
 
+from sdude.formats import FormatError
 from sdude.formats.volumes.zarr import ZarrArray
 
 XARRAY = {"_ARRAY_DIMENSIONS": ["y", "x"]}
@@ -32,3 +36,15 @@ def test_without_a_fill_value_every_chunk_is_written(tmp_path):
     with ZarrArray.of(tmp_path / "in").writing(output) as write:
         write((slice(0, 4),), np.array([0, 0, 0, 1], np.uint8))
     assert sorted(path.name for path in output.glob("[0-9]")) == ["0", "1"]
+
+
+def test_a_damaged_chunk_leaves_no_other_being_read(tmp_path):
+    zarr.create_array(str(tmp_path), data=np.ones(300, np.uint8), chunks=(1,))
+    (tmp_path / "c/0").write_bytes(b"junk")
+    with pytest.raises(FormatError, match="damaged"):
+        ZarrArray.of(tmp_path).read((slice(0, 300),))
+
+    async def running():
+        return len(asyncio.all_tasks())
+
+    assert sync(running()) == 1

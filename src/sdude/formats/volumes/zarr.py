@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import struct
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from sdude.formats.page import FormatError, Page
 from sdude.runtime import signals
 
 _HEADERS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
+_NESTING = 2  # The task of a shard starts those of its chunks.
+_waiting = threading.Lock()  # Two that waited for all other tasks would wait for each other.
 
 
 def is_zarr(path: Path) -> bool:
@@ -54,8 +57,7 @@ class ZarrArray:
 
     def read(self, box: Box) -> np.ndarray:
         check_reachable(self.path)
-        # Zarr works in threads of its own, which an interrupt would leave running.
-        with signals.deferred(), blaming_the_file():
+        with blaming_the_file(), _to_the_end():
             return _open(self.path, "r")[box]
 
     def check_destination(self, destination: Path) -> None:
@@ -76,14 +78,38 @@ class ZarrArray:
                 array = _open(path, "r+")
 
         def write(box: Box, values: np.ndarray) -> None:
-            # One chunk at a time: after a failure, Zarr would go on writing the others.
+            # One chunk at a time, so that an interrupt never waits long.
             starts = (range(0, n, unit) for n, unit in zip(values.shape, self.unit, strict=True))
             for corner in itertools.product(*starts):
                 piece = values[_box(corner, self.unit)]
-                with signals.deferred():
+                with _to_the_end():
                     array[_box(np.add(corner, [side.start for side in box]), piece.shape)] = piece
 
         yield write
+
+
+@contextmanager
+def _to_the_end() -> Iterator[None]:
+    """Leave none of Zarr's background tasks running, whether the block is interrupted or fails.
+
+    They would write into a folder that is being removed, and each complain when Python exits.
+    """
+    import asyncio
+
+    from zarr.core.sync import sync
+
+    async def others() -> None:
+        for _ in range(_NESTING):
+            tasks = asyncio.all_tasks() - {asyncio.current_task()}
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    with signals.deferred():
+        try:
+            yield
+        except Exception:
+            with _waiting:
+                sync(others())
+            raise
 
 
 def _box(corner: Iterable[int], shape: Iterable[int]) -> Box:
