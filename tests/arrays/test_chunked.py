@@ -7,7 +7,7 @@ import sdude
 from sdude import Dude, Quadtree, SDude, samples
 from sdude.arrays import blocks
 from sdude.geometry import grid
-from sdude.methods import learned
+from sdude.methods.learned import plan as learned
 from sdude.samples import dirty
 
 CLEAN = samples.page((300, 340))

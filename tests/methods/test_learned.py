@@ -5,8 +5,8 @@ from scipy import ndimage
 import sdude
 from sdude import Dude, Learned, samples
 from sdude.geometry.grid import Grid
-from sdude.methods import learned
-from sdude.methods.overrule import overrule
+from sdude.methods.learned import plan as learned
+from sdude.methods.learned.overrule import overrule
 from sdude.model.channel import symmetric
 from sdude.model.model import Model
 from sdude.runtime.threads import ThreadPool
@@ -77,9 +77,9 @@ def test_a_little_data_among_nodata_is_enough():
 @pytest.mark.parametrize("clean", [samples.page((400, 400)), samples.labels((300, 300), 8)])
 def test_shortcuts_spare_most_questions_and_cost_little(clean, monkeypatch):
     noisy = sdude.add_noise(clean, 0.05, seed=0)
-    thorough, asked, take = errors(clean, noisy, 0.05, Learned()), [], learned._take_shortcuts
+    thorough, asked, take = errors(clean, noisy, 0.05, Learned()), [], learned.take_shortcuts
     monkeypatch.setattr(learned, "_EXHAUSTIVE", 0)
-    monkeypatch.setattr(learned, "_take_shortcuts", lambda *a: asked.append(take(*a)) or asked[-1])
+    monkeypatch.setattr(learned, "take_shortcuts", lambda *a: asked.append(take(*a)) or asked[-1])
     assert errors(clean, noisy, 0.05, Learned()) < 1.03 * thorough
     assert 0 < sum(map(len, asked)) < clean.size / 2
 

@@ -1,6 +1,7 @@
 import naive
 import numpy as np
-import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sdude
 from sdude.geometry.contexts import Contexts
@@ -9,7 +10,8 @@ from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import solve_fixed
 
 
-@pytest.mark.parametrize("seed", range(12))
+@settings(derandomize=True, deadline=None, max_examples=20, database=None)
+@given(seed=st.integers(0, 10**6))
 def test_dude_gives_each_context_its_best_rule(seed):
     rng = np.random.default_rng(seed)
     rows, extra, k = rng.integers(2, 4), rng.integers(2), rng.integers(4)

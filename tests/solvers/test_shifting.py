@@ -3,6 +3,8 @@ import itertools
 import naive
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sdude
 from sdude.model.costs import Costs
@@ -37,6 +39,16 @@ def test_the_programme_equals_exhaustive_search(rows, columns, price):
         seen, costs, steps = problem(seed, rows, columns, 4 + seed)
         found = cost_of_cuts(seen, costs, steps, shifts, price=price)
         assert found == pytest.approx(naive.least_cost(steps, shifts, price), abs=1e-5)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60, database=None)
+@given(seen=st.lists(st.integers(0, 2), min_size=1, max_size=9), shifts=st.integers(0, 3))
+def test_no_shifts_do_better_whatever_is_seen(seen, shifts):
+    channel, loss = naive.random_channel(np.random.default_rng(0), 2, 3), 1 - np.eye(2)
+    steps = np.array([naive.estimated_loss(channel, loss, r) for r in naive.rules(3, 2)]).T[seen]
+    costs = Costs.estimated(channel, loss, np.arange(2))
+    found = cost_of_cuts(np.uint8(seen), costs, steps, shifts)
+    assert found == pytest.approx(naive.least_cost(steps, shifts, 0), abs=1e-5)
 
 
 @pytest.mark.parametrize(("size", "shifts"), [(2, 1), (2, 40), (3, 5), (4, 9)])

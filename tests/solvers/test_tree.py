@@ -2,6 +2,8 @@ import naive
 import naive_tree
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sdude
 from sdude import samples
@@ -68,6 +70,19 @@ def test_the_tree_equals_exhaustive_search_and_greedy_never_beats_it(shape, rows
             least = min(cost for used, cost in trees if used <= leaves)
             assert problem.cost(leaves) == pytest.approx(least, abs=1e-5)
             assert problem.cost(leaves, greedy=True) >= least - 1e-5
+
+
+@settings(derandomize=True, deadline=None, max_examples=40, database=None)
+@given(
+    seed=st.integers(0, 10**6),
+    shape=st.lists(st.integers(1, 9), min_size=1, max_size=3).map(tuple),
+    leaves=st.integers(1, 40),
+)
+def test_no_tree_does_better_on_any_shape(seed, shape, leaves):
+    problem = Problem(seed, shape)
+    table = naive_tree.least_by_leaves(problem.table, problem.ids)
+    least = min(cost for used, cost in table.items() if used <= leaves)
+    assert problem.cost(leaves) == pytest.approx(least, abs=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(300,), (33, 20), (3, 70), (9, 5, 10), (3, 3, 5, 4)])

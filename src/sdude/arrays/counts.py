@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from sdude.geometry.contexts import contexts_of
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.templates import reach_of, template
-from sdude.methods.counted import CountedPlan, counted_by
+from sdude.methods.counted import CountedPlan
 from sdude.methods.plan import Outcome
+from sdude.methods.problem import counted_by
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import answer_table
 

@@ -25,7 +25,7 @@ Counts = NDArray[np.int64]
 _LEVELS = 64
 _WINDOWS = (4, 12, 56)  # Pairs of neighbours.
 _SIGMAS = 3.5
-_JUDGED = 1 << 17
+_RANKED = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,13 @@ class SureCells:
         return float(upper_bound(self.errors * self.worth, self.cells * self.worth))
 
 
-def surest(witnesses: Iterable[SureCells]) -> SureCells:
-    return min(witnesses, key=lambda witness: witness.upper)
+def surest(rows: Iterable[SureCells]) -> SureCells:
+    """Those with the least upper bound on their rate."""
+    return min(rows, key=lambda sure: sure.upper)
 
 
 def better(*rankings: list[SureCells]) -> list[SureCells]:
-    """For each value, the witness that bounds its rate most tightly."""
+    """For each value, the sure cells that bound its rate most tightly."""
     return list(map(surest, zip(*rankings, strict=True)))
 
 
@@ -86,7 +87,7 @@ def by_agreement(grid: Grid, pool: ThreadPool) -> list[SureCells]:
         doubt += np.uint8(len(ring)) - windows.matches(ring, 0 * ring + near[0], pool)
         done = 2 * pairs
         table = _tabulate(beside.ravel(), doubt, grid.symbols.ravel(), grid.size)
-        rankings.append(_witnesses(table, pairs * rate))
+        rankings.append(_sure_cells(table, pairs * rate))
         rate = surest(rankings[0]).rate
     return better(*rankings)
 
@@ -100,15 +101,15 @@ def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[SureCells]:
         lambda half: Trainer(replace(grid, counted=half), channel, ThreadPool()), halves
     )
 
-    def ranked(judge: int) -> Counts:
-        trainer, other = trainers[judge], trainers[1 - judge]
+    def ranked(half: int) -> Counts:
+        trainer, other = trainers[half], trainers[1 - half]
         predictor = trainer.predictor(
             int(np.clip(8 * trainer.epoch // BATCH, 150, 1000)), 1, ThreadPool()
         )
-        positions = np.flatnonzero(halves[1 - judge])
-        if len(positions) > _JUDGED:
-            hard = other.positions(min(other.epoch, _JUDGED), np.random.default_rng(0))
-            positions = np.union1d(hard, positions[:: len(positions) // _JUDGED + 1])
+        positions = np.flatnonzero(halves[1 - half])
+        if len(positions) > _RANKED:
+            hard = other.positions(min(other.epoch, _RANKED), np.random.default_rng(0))
+            positions = np.union1d(hard, positions[:: len(positions) // _RANKED + 1])
         table = np.zeros((grid.size, _LEVELS, grid.size), np.int64)
         for some in np.array_split(positions, len(positions) // 16384 + 1):
             chances = predictor.predict(trainer.windows, some)
@@ -118,10 +119,10 @@ def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[SureCells]:
             table += _tabulate(values.astype(seen.dtype), doubt.astype(np.uint8), seen, grid.size)
         return table
 
-    return _witnesses(np.sum(pool.map(ranked, range(2)), axis=0), 40 * rate)
+    return _sure_cells(np.sum(pool.map(ranked, range(2)), axis=0), 40 * rate)
 
 
-def _witnesses(table: Counts, crowding: float) -> list[SureCells]:
+def _sure_cells(table: Counts, crowding: float) -> list[SureCells]:
     """A patch that noise happened to miss ranks high as a whole, so its cells are no independent
     evidence. The variance grows by `crowding`: about half the errors in a window.
     """
@@ -129,6 +130,7 @@ def _witnesses(table: Counts, crowding: float) -> list[SureCells]:
 
 
 def upper_bound(errors: Any, cells: Any) -> Any:
+    """A rate that the true one hardly exceeds: the Poisson score bound."""
     square = _SIGMAS**2
     return (errors + square / 2 + _SIGMAS * np.sqrt(errors + square / 4)) / (cells + 1e-9)
 

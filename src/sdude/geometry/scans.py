@@ -1,4 +1,4 @@
-"""Orders in which to visit an array: the Hilbert scan in any dimension, and the raster scan."""
+"""The raster scan, and the Hilbert scan of section 3.3 of the paper, in any dimension."""
 
 import math
 import operator

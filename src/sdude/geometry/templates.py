@@ -1,4 +1,4 @@
-"""Which neighbours make a context."""
+"""Which neighbours make a context: section 3.1 of the paper."""
 
 import itertools
 import math

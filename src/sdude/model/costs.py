@@ -1,4 +1,7 @@
-"""The cost table that the solvers minimise: the estimated loss, or the genie's true loss."""
+"""The cost table that the solvers minimise: the estimated loss, or the genie's true loss.
+
+The estimated loss is that of section 2.1 of the paper, and is unbiased by its equation 3.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""`Learned`: answer each cell by the posterior that a network's prior and the channel give."""
+"""Train the networks of `Learned`, and answer by their posterior."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,9 +8,15 @@ from numpy.typing import NDArray
 
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import OVERVIEW, Grid
-from sdude.geometry.templates import template
 from sdude.geometry.windows import MAX_AXES, Indices, Windows, margin_of
-from sdude.methods.overrule import overrule
+from sdude.methods.learned.overrule import overrule
+from sdude.methods.learned.shortcuts import (
+    Shortcuts,
+    agreement,
+    find_shortcuts,
+    no_shortcuts,
+    take_shortcuts,
+)
 from sdude.methods.plan import Outcome
 from sdude.methods.specs import Learned
 from sdude.model.channel import Matrix
@@ -18,7 +24,7 @@ from sdude.model.model import Model
 from sdude.neural.network import BATCH, Floats
 from sdude.neural.predictor import Predictor
 from sdude.neural.trainer import Trainer
-from sdude.runtime.jit import float_kernel, kernel
+from sdude.runtime.jit import float_kernel
 from sdude.runtime.threads import ThreadPool
 
 _NETWORKS = 2  # Averaged; one for each of two cores.
@@ -27,15 +33,13 @@ _LEAST_STEPS, _MOST_STEPS = 300, 4400
 _FRESH_STEPS = 3000  # Enough where no example need be repeated.
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17
-_REGRET = 0.006  # The share of the remaining loss that shortcuts may add.
-_ASK = -1
 _STEP = 1 << 16
-
-Shortcuts = NDArray[np.int16]  # An answer or `_ASK`, by symbol and code of agreement.
 
 
 @dataclass(frozen=True)
 class LearnedPlan:
+    """Trained networks, the model that they answer by and, for large data, the shortcuts."""
+
     model: Model
     predictor: Predictor
     shortcuts: Shortcuts | None = None
@@ -49,12 +53,12 @@ class LearnedPlan:
         shortcuts = self.shortcuts
         may_shift = shortcuts is None and self.model.channel.shape == (2, 2)
         if shortcuts is None:
-            shortcuts = _no_shortcuts(grid.size)
-        codes, answers = _agreement(windows, pool.quiet()), np.empty(len(noisy), np.uint8)
+            shortcuts = no_shortcuts(grid.size)
+        codes, answers = agreement(windows, pool.quiet()), np.empty(len(noisy), np.uint8)
         priors = np.zeros(len(noisy) * may_shift, np.float32)
 
         def answer(span: slice) -> None:
-            asked = span.start + _take_shortcuts(shortcuts, noisy[span], codes[span], answers[span])
+            asked = span.start + take_shortcuts(shortcuts, noisy[span], codes[span], answers[span])
             chances = self.predictor.predict(windows, asked)
             answers[asked] = self.model.answers[self.risks(chances, noisy[asked]).argmin(axis=1)]
             if may_shift:
@@ -115,56 +119,14 @@ def plan_learned(
     sample = grid.sample(OVERVIEW)
     windows = Windows.of(sample)
     positions, risks = plan.probe(sample, windows, pool.quiet())
-    codes = _agreement(windows, pool.quiet())[positions]
-    shortcuts = _find_shortcuts(sample.symbols.reshape(-1)[positions], codes, risks, model)
+    codes = agreement(windows, pool.quiet())[positions]
+    shortcuts = find_shortcuts(sample.symbols.reshape(-1)[positions], codes, risks, model)
     return replace(plan, shortcuts=shortcuts)
-
-
-def _agreement(windows: Windows, pool: ThreadPool) -> NDArray[np.uint8]:
-    """A code for how many of the 4 nearest neighbours, and of the next 32, equal each cell."""
-    near = template(18, len(windows.strides))
-    inner, outer = (windows.matches(ring, 0 * ring, pool) for ring in (near[:4], near[4:]))
-    inner *= np.uint8(33)
-    inner += outer
-    return inner
-
-
-def _no_shortcuts(size: int) -> Shortcuts:
-    shortcuts = np.full((size + 1, 256), _ASK, np.int16)
-    shortcuts[size] = 0  # No data.
-    return shortcuts
-
-
-def _find_shortcuts(
-    seen: NDArray[Any], codes: NDArray[np.uint8], risks: Floats, model: Model
-) -> Shortcuts:
-    """A fixed answer for the cases in which asking the networks gains next to nothing."""
-    shortcuts, least = _no_shortcuts(model.channel.shape[1]), risks.min(axis=1)
-    cases, case_of = np.unique(seen.astype(np.intp) * 256 + codes, return_inverse=True)
-    regrets = np.column_stack([np.bincount(case_of, column - least) for column in risks.T])
-    # A case that showed no regret may yet have some, the more so the less it was seen.
-    regret = regrets.min(axis=1) + 0.02 * model.loss.max()
-    order = np.argsort(regret / np.bincount(case_of), kind="stable")
-    taken = order[regret[order].cumsum() <= _REGRET * least.sum() + 0.1 * model.loss.max()]
-    shortcuts.flat[cases[taken]] = model.answers[regrets.argmin(axis=1)[taken]]
-    return shortcuts
-
-
-@kernel
-def _take_shortcuts(
-    shortcuts: Shortcuts, noisy: NDArray[Any], codes: NDArray[np.uint8], answers: NDArray[np.uint8]
-) -> Indices:
-    """Fill in the answers that are known, and return the other positions."""
-    asked, count = np.empty(len(noisy), np.intp), 0
-    for i in range(len(noisy)):
-        answer = shortcuts[noisy[i], codes[i]]
-        answers[i], asked[count] = answer, i
-        count += answer == _ASK
-    return asked[:count]
 
 
 @float_kernel
 def _risks(chances: Floats, seen: NDArray[Any], likelihood: Floats, loss: Floats) -> Floats:
+    """For each cell and answer a, the sum over clean x of P(x | context, seen) loss[x, a]."""
     risks = np.zeros((len(seen), loss.shape[1]), np.float32)
     for i in range(len(seen)):
         total = np.float32(1e-37)
