@@ -17,7 +17,9 @@ import sdude
 def soiled(clean, rates):
     """`clean` through a symmetric channel with a rate for each cell."""
     rng, values = np.random.default_rng(0), np.unique(clean)
-    others = (np.searchsorted(values, clean) + rng.integers(1, len(values), clean.shape)) % len(values)
+    others = (np.searchsorted(values, clean) + rng.integers(1, len(values), clean.shape)) % len(
+        values
+    )
     return np.where(rng.random(clean.shape) < rates, values[others], clean)
 
 
@@ -40,7 +42,12 @@ def cases(page, land):
 def compare(name, clean, noisy, is_clean):
     even, default = sdude.denoise(noisy, method=sdude.Learned()), sdude.denoise(noisy)
     harmed = np.count_nonzero((default != clean) & is_clean)
-    row(name, left(clean, noisy, even), left(clean, noisy, default), harmed if np.any(is_clean) else "")
+    row(
+        name,
+        left(clean, noisy, even),
+        left(clean, noisy, default),
+        harmed if np.any(is_clean) else "",
+    )
 
 
 def main():

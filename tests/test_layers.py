@@ -16,7 +16,7 @@ LAYERS = [
     ["formats"],
     ["xarray", "pandas", "experiments", "bounds"],
     ["api"],
-    ["arrays"],
+    ["arrays", "result"],
     ["automatic"],
     ["methods"],
     ["estimation"],

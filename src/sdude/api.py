@@ -3,24 +3,26 @@
 import numbers
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
 from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Mask
-from sdude.methods.plan import Noise, Regions, Removal
+from sdude.methods.plan import Regions
 from sdude.methods.specs import Dude, Islands, Method, as_methods
-from sdude.model.alphabet import Alphabet
+from sdude.model.alphabet import MAX_VALUES, Alphabet, Histogram
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content
+from sdude.result import Details, Result
 from sdude.runtime.signals import interruptible
 from sdude.runtime.threads import ThreadPool, available_cores
 
@@ -30,50 +32,6 @@ if TYPE_CHECKING:
 Progress = Callable[[float], object]
 
 _UNTAUGHT = "the known cells come out as given, but only the method Islands learns from them"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """What `explain` did, and why.
-
-    Attributes
-    ----------
-    denoised
-        What `denoise` returns.
-    channel
-        The channel that was given or estimated, with its values named. `None` if the data holds
-        no values.
-    method
-        The method with every choice filled in, or a pair that ran in turn. Passed back
-        with `channel`, it gives the same output.
-    changed
-        The number of cells that were changed.
-    estimated_loss
-        The expected loss a cell that remains (by default, the error rate), taking no account of
-        `protect`. `None` where no honest estimate exists.
-    noise
-        The kind of noise that was treated: "independent", "clumped", "both" or "none".
-    regions
-        For `Quadtree`, its leaves, each as a tuple of slices into the array.
-    shifted
-        For methods that shift, the cells whose answer differs from that of a fixed rule.
-    rates
-        The noise rate at each position, NaN where there is no data. `None` where one channel
-        serves everywhere. If not, `channel` is the mean of the regions' channels.
-    warnings
-        What `denoise` would have issued as `SdudeWarning`.
-    """
-
-    denoised: NDArray[Any] = field(repr=False)
-    channel: Channel | None
-    method: Method | tuple[Method, ...]
-    changed: int
-    estimated_loss: float | None
-    noise: Noise
-    regions: Regions | None = field(default=None, repr=False)
-    shifted: Mask | None = field(default=None, repr=False)
-    rates: NDArray[np.float32] | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +45,6 @@ class Options:
     protect: ArrayLike | None = None
     known: ArrayLike | None = None
     content: Content | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Details:
-    """A result, with what only the command line and the report show."""
-
-    result: Result
-    removals: tuple[Removal, ...] = ()
-    rate_range: tuple[float, float] | None = None  # Of `result.rates`, which may be lazy.
 
 
 def denoise(
@@ -115,8 +64,9 @@ def denoise(
     Parameters
     ----------
     noisy
-        Booleans, whole numbers or strings, at most 256 different ones, in any number of
-        dimensions. A Dask array is read at once to make the choices, and is then denoised lazily.
+        Booleans, whole numbers or strings, in any number of dimensions. Past 256 different
+        ones they must form objects, as in an instance segmentation. A Dask array is read at once
+        to make the choices, and is then denoised lazily.
     channel
         The noise: `None` to estimate it, the error rate of a symmetric channel, a matrix whose
         rows (clean) and columns (noisy) follow the values in ascending order, or a `Channel`.
@@ -202,7 +152,7 @@ def estimate_channel(noisy: ArrayLike, *, nodata: ArrayLike | None = None) -> Ch
     0.1
     """
     data, pool = _as_data(noisy, nodata), as_pool(None, None)
-    histogram = data.histogram(pool)
+    histogram = data.histogram(pool).of_few_values("the estimate of a channel")
     if not len(histogram.values):
         raise InvalidValue("noisy holds no data, so it has no channel to estimate")
     found = estimate(data.encode(Alphabet(histogram.values), histogram, pool), pool)
@@ -220,6 +170,9 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     data = _as_data(noisy, options.nodata)
     protected = _as_protect(options.protect, data.values.shape)
     histogram = data.histogram(pool.quiet())
+    if len(histogram.values) > MAX_VALUES:
+        options = replace(options, channel=given, protect=protected)
+        return _work_on_buckets(data.remasked(data.values), histogram, options, pool, explain)
     assumptions = Assumptions.of(given, loss, histogram.values, data.nodata)
     if assumptions is None:
         pool.report(1)
@@ -258,6 +211,29 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         warnings=done.warnings + outcome.warnings + (_UNTAUGHT,) * untaught,
     )
     return Details(result, outcome.removals, done.rate_range)
+
+
+def _work_on_buckets(
+    noisy: Any, histogram: Histogram, options: Options, pool: ThreadPool, explain: bool
+) -> Details:
+    """`work` for more labels than a method can tell apart. The channel is that of the buckets."""
+    hashing, channel = Hashing.of(noisy, histogram), options.channel
+    is_by_label = isinstance(channel, Channel) and channel.matrix.shape != (BUCKETS, BUCKETS)
+    if is_by_label or options.loss is not None or options.known is not None:
+        raise InvalidValue(
+            f"the data has {len(histogram.values):,} labels, but a channel matrix, a loss and "
+            f"known cells serve at most {MAX_VALUES}; leave them out, or give the noise as a rate"
+        )
+    inner = Options(channel, options.method, nodata=NO_DATA, content="labels")
+    details = work(hashing.hashed(noisy), inner, pool, explain=explain)
+    result = details.result
+    assert result.channel is not None
+    is_idle = result.noise == "none"
+    denoised = (
+        noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, options.protect)
+    )
+    result = replace(result, denoised=denoised, channel=Channel(result.channel.matrix))
+    return replace(details, result=result)
 
 
 def _as_it_was(data: "Data | Chunked", values: NDArray[Any]) -> Result:

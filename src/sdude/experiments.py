@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdude.arrays.hashing import Hashing
 from sdude.arrays.memory import Data
 from sdude.errors import InvalidType, InvalidValue
 from sdude.methods.counted import CountedPlan, is_complete
 from sdude.methods.specs import Counted
-from sdude.model.alphabet import Alphabet, Array, Histogram
+from sdude.model.alphabet import MAX_VALUES, Alphabet, Array, Histogram
 from sdude.model.channel import Channel, ChannelLike, Matrix, as_channel, as_matrix, symmetric
 from sdude.model.costs import Costs
 from sdude.model.model import checked_loss, held, listed
@@ -43,7 +44,9 @@ def add_noise(
     histogram = data.histogram(pool)
     if not len(histogram.values) or checked == 0:
         return data.remasked(data.values.copy())
-    matrix, inputs, outputs = _named(checked, histogram.values)
+    if len(histogram.values) > MAX_VALUES and not isinstance(checked, Channel):
+        return _with_other_labels(data, histogram, checked, rng)
+    matrix, inputs, outputs = _named(checked, histogram.of_few_values("a channel matrix").values)
     alphabet = Alphabet(np.union1d(inputs, outputs).astype(data.values.dtype))
     grid = data.encode(alphabet, histogram, pool)
     # Row r's outputs divide the interval r..r + 1 among them, so one search serves every row.
@@ -60,6 +63,19 @@ def add_noise(
 
     noisy = np.concatenate(pool.spans(draw, flat.size, _STEP))
     return data.remasked(data.decode(noisy, grid, alphabet, pool))
+
+
+def _with_other_labels(
+    data: Data, histogram: Histogram, rate: float, rng: np.random.Generator
+) -> NDArray[Any]:
+    """The data after a symmetric channel over more labels than a matrix could hold."""
+    labels, size = Hashing.of(data.remasked(data.values), histogram).labels, len(histogram.values)
+    symbols, noisy = labels.find(data.values), data.values.copy()
+    hit = (rng.random(noisy.shape) < rate) & (symbols < size)
+    if data.masked is not None:
+        hit &= ~data.masked
+    noisy[hit] = labels.values[(symbols[hit] + rng.integers(1, size, hit.sum())) % size]
+    return data.remasked(noisy)
 
 
 def error_rate(a: ArrayLike, b: ArrayLike) -> float:
@@ -107,7 +123,8 @@ def genie(
     if not len(seen.values):
         return data.remasked(data.values.copy())
     known = Histogram(held(known.values, data.values.dtype, "clean holds"), known.counts)
-    alphabet = Alphabet(Histogram.merged([known, seen]).values.astype(data.values.dtype))
+    both = Histogram.merged([known, seen]).of_few_values("the genie")
+    alphabet = Alphabet(both.values.astype(data.values.dtype))
     grid, size = data.encode(alphabet, seen, pool), len(alphabet)
     truths = alphabet.find(truth.values.reshape(grid.shape))
     if truth.masked is not None:

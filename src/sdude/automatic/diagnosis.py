@@ -56,8 +56,8 @@ def diagnose_regions(
     grid: Grid, factors: tuple[float, ...] | None, assumptions: Assumptions, pool: ThreadPool
 ) -> Diagnosis:
     """The channel of each region, where slight noise that may be content counts as none."""
-    sample = downsample(grid, factors).sample(OVERVIEW)
-    found, noiseless = estimate(sample, pool), np.eye(grid.size)
+    coarse = downsample(grid, factors)
+    sample, found, noiseless = coarse.sample(OVERVIEW), estimate(coarse, pool), np.eye(grid.size)
     floor, is_faint = found.matrix, _is_faint(found.matrix)
     if found.warnings or not can_be_windowed(sample.shape):
         floor = noiseless if is_faint else floor

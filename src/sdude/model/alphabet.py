@@ -10,7 +10,8 @@ from sdude.errors import InvalidType, InvalidValue
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
-MAX_VALUES = 256
+MAX_VALUES = 256  # That a method tells apart.
+MAX_LABELS = 1_000_000  # That can be hashed to so few.
 _STEP = 1 << 20
 
 Array = NDArray[Any]
@@ -72,9 +73,9 @@ class Histogram:
     @classmethod
     def merged(cls, parts: list["Histogram"]) -> "Histogram":
         values, where = np.unique(np.concatenate([p.values for p in parts]), return_inverse=True)
-        if len(values) > MAX_VALUES:
+        if len(values) > MAX_LABELS:
             raise InvalidValue(
-                f"the data has more than {MAX_VALUES} different values, so it is not discrete; "
+                f"the data has more than {MAX_LABELS:,} different values, which is the limit; "
                 "threshold or quantise it first"
             )
         if values.dtype.kind == "f" and (fractions := values[values != np.floor(values)]).size:
@@ -85,6 +86,15 @@ class Histogram:
         counts = np.zeros(len(values), np.int64)
         np.add.at(counts, where, np.concatenate([p.counts for p in parts]))
         return cls(values, counts)
+
+    def of_few_values(self, job: str) -> "Histogram":
+        """This histogram, if a `job` that needs a row and a column for each value can take it."""
+        if len(self.values) > MAX_VALUES:
+            raise InvalidValue(
+                f"the data has more than {MAX_VALUES} different values, which {job} cannot take; "
+                "threshold or quantise it first"
+            )
+        return self
 
     @property
     def commonest(self) -> Any:
