@@ -127,11 +127,11 @@ def _vote(
     in the right bucket by chance.
     """
     settled = np.zeros(len(symbols), np.bool_)
-    for i in range(len(symbols)):
-        if wanted[i] != NO_DATA and wanted[i] == buckets[symbols[i]]:
+    for cell in range(len(symbols)):
+        if wanted[cell] != NO_DATA and wanted[cell] == buckets[symbols[cell]]:
             for step in steps:
-                if symbols[i + step] == symbols[i]:
-                    settled[i] = True
+                if symbols[cell + step] == symbols[cell]:
+                    settled[cell] = True
                     break
     pending, voters = np.flatnonzero(~settled & (wanted != NO_DATA)), np.empty_like(steps)
     for _ in range(_ROUNDS):
