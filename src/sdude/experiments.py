@@ -91,7 +91,7 @@ def error_rate(a: ArrayLike, b: ArrayLike) -> float:
     for masked in (first.masked, second.masked):
         if masked is not None:
             counted &= ~masked
-    errors = np.count_nonzero(counted & (first.values != second.values))
+    errors = np.count_nonzero(counted & (first.labels != second.labels))
     return float(errors / max(int(np.count_nonzero(counted)), 1))
 
 
@@ -126,7 +126,7 @@ def genie(
     both = Histogram.merged([known, seen]).of_few_values("the genie")
     alphabet = Alphabet(both.values.astype(data.values.dtype))
     grid, size = data.encode(alphabet, seen, pool), len(alphabet)
-    truths = alphabet.find(truth.values.reshape(grid.shape))
+    truths = alphabet.find(truth.labels.reshape(grid.shape))
     if truth.masked is not None:
         truths[truth.masked.reshape(grid.shape)] = size
     everything = np.arange(size)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sdude.arrays.memory import is_dask
+from sdude.arrays.memory import Data, is_dask
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
-from sdude.model.alphabet import Alphabet, Array, as_labels
+from sdude.model.alphabet import Alphabet, Array, without_drift
 from sdude.model.model import listed
 
 
@@ -18,8 +18,11 @@ def known_cells(
 ) -> Known:
     """The cells that hold a value in both arrays, checked against the classes of `noisy`."""
     if not is_dask(known):
-        values, masked = as_labels(known, "known")
-        known = np.ma.MaskedArray(values, False if masked is None else masked)
+        given = Data.of(known, "known")
+        missing = np.isin(given.values, given.nodata)
+        known = np.ma.MaskedArray(
+            given.values, missing | (given.masked is not None and given.masked)
+        )
     if known.shape != noisy.shape:
         raise InvalidValue(
             f"known has shape {known.shape}, but must have the data's, {noisy.shape}; "
@@ -33,6 +36,7 @@ def known_cells(
             "known gives a class for every cell; mask the cells whose class is not known, "
             "or mark them with a nodata value"
         )
+    values = without_drift(values)
     symbols = alphabet.find(values)
     if (strangers := np.unique(values[symbols == len(alphabet)])).size:
         raise InvalidValue(

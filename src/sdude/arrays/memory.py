@@ -1,21 +1,36 @@
 """Between a user's array and the grid of symbols that the methods work on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdude.arrays.labelled import declared_nodata
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import MAX_CELLS
-from sdude.model.alphabet import Alphabet, Array, Histogram, as_labels, as_nodata
+from sdude.model.alphabet import Alphabet, Array, Histogram, as_labels, as_nodata, without_drift
 from sdude.runtime.threads import ThreadPool
 
 
 def is_dask(array: object) -> bool:
     """Whether `array` is a Dask array, found without importing Dask."""
     return type(array).__module__.startswith("dask.array")
+
+
+def nodata_of(source: object, given: ArrayLike | None, dtype: np.dtype[Any]) -> Array:
+    """The nodata values that were given, and those that the array itself declares."""
+    marks = [as_nodata(given, dtype)]
+    for mark in declared_nodata(source):
+        if isinstance(mark, str | bytes) and dtype.kind not in "SU":
+            with suppress(ValueError):  # GDAL's metadata is text.
+                marks.append(as_nodata(float(mark), dtype))
+        elif isinstance(mark, str | bytes) == (dtype.kind in "SU"):
+            marks.append(as_nodata(mark, dtype))
+    return np.concatenate(marks, dtype=dtype)
 
 
 @dataclass(frozen=True)
@@ -36,11 +51,16 @@ class Data:
                 "pass it to denoise as a Dask array"
             )
         values, masked = as_labels(source, name)
-        return cls(values, masked, as_nodata(nodata, values.dtype), source)
+        return cls(values, masked, nodata_of(source, nodata, values.dtype), source)
+
+    @cached_property
+    def labels(self) -> Array:
+        """The values, with floats that have drifted made whole."""
+        return without_drift(self.values, self.nodata)
 
     def histogram(self, pool: ThreadPool) -> Histogram:
         """The counts of the values in the cells that hold data."""
-        shown = self.values if self.masked is None else self.values[~self.masked]
+        shown = self.labels if self.masked is None else self.labels[~self.masked]
         return Histogram.of(shown, self.nodata, pool)
 
     def encode(
@@ -52,7 +72,7 @@ class Data:
         """
         has_gaps = bool(histogram.counts.sum() < (whole or self.values.size))
         shape = [length for length in self.values.shape if length != 1] or [1]
-        symbols = alphabet.encode(self.values.reshape(shape), has_gaps, pool)
+        symbols = alphabet.encode(self.labels.reshape(shape), has_gaps, pool)
         if self.masked is not None:
             symbols[self.masked.reshape(shape)] = len(alphabet)
         counted = symbols != len(alphabet) if has_gaps else None

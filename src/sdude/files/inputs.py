@@ -11,6 +11,7 @@ from sdude.errors import InvalidValue
 from sdude.files import STREAM
 from sdude.files.faults import naming
 from sdude.formats import Page, ReadOptions, Source, open_source
+from sdude.model.alphabet import without_drift
 
 _BLOCK = 1 << 20  # Cells counted at a time.
 
@@ -54,7 +55,9 @@ def value_counts(page: Page, nodata: Sequence[float]) -> ValueCounts:
         for start in range(0, cells.size, _BLOCK):  # bincount widens its input eightfold.
             counts += np.bincount(cells[start : start + _BLOCK], minlength=256)
     else:
-        values, counts = np.unique(cells, return_counts=True)
+        values, counts = np.unique(
+            without_drift(cells, [*page.nodata, *nodata]), return_counts=True
+        )
     kept = (counts > 0) & _is_data(values, [*page.nodata, *nodata])
     return dict(zip(plain(values[kept]), counts[kept].tolist(), strict=True))
 

@@ -7,6 +7,7 @@ import numpy as np
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import distinct
 from sdude.formats.threshold import otsu, paper_of
+from sdude.model.alphabet import without_drift
 
 MAX_SHADES = 64
 
@@ -24,7 +25,7 @@ def prepare(page: Page, options: ReadOptions) -> Page:
     )
     if not options.labels and may_be_shades(page):
         values = page.values if page.missing is None else page.values[~page.missing]
-        if len(distinct(values, MAX_SHADES, page.nodata)) > MAX_SHADES:
+        if len(distinct(without_drift(values, page.nodata), MAX_SHADES, page.nodata)) > MAX_SHADES:
             raise continuous_tone(page)
     return page
 
