@@ -12,8 +12,8 @@ from training.maps.export import export
 from training.maps.train import train
 
 SEED = 0
-EXAMPLES = {2: 1200, 3: 600}
-STEPS = {2: 1200, 3: 600}
+EXAMPLES = {2: 3200, 3: 900}
+STEPS = {2: 4800, 3: 1200}
 
 
 def main():

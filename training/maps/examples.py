@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from sdude.methods.islands.patches import find_patches
 from training.maps.classifier import classified
 from training.maps.fields import gaussian_field, log_uniform
 from training.maps.scenes import draw_scene
 
 THIN_WEIGHT = 1.3  # Erasing a road that the classifier saw is worse than leaving a false island.
 BALANCE = 0.2  # A class weighs by its share to minus this power, so that rare ones are kept.
-RAREST = 0.003
+RAREST = 0.003  # The share below which it gains no more.
+FLAWLESS = 0.03  # The share of examples with no errors,
+BLOTTED = {2: 0.2, 3: 0.45}  # and with those that have blots in place of a classifier's errors.
+BLOT = {2: 70, 3: 140}  # The largest, in cells,
+BLOT_LENGTH = 16  # and the length from which a real patch cannot be taken for one.
+BLOT_WEIGHT = 2  # Blots cover few cells, but a user who sees one left counts it as a failure.
 LEAST_RATE = 0.05  # Maps with fewer errors weigh more, down to this rate.
 
 
@@ -25,13 +31,15 @@ class Example(NamedTuple):
 def draw_example(rng, ndim):
     """A random example with at least two classes."""
     while True:
-        zoom = 1 if ndim == 3 or rng.random() < 0.4 else log_uniform(rng, 1.3, 4)
+        zoom = 1 if ndim == 3 or rng.random() < 0.4 else log_uniform(rng, 1.3, 5)
         shape = (32,) * 3 if ndim == 3 else (128 if zoom == 1 else 192,) * 2
         scene = draw_scene(rng, shape, zoom)
         truth, kind = scene.truth, rng.random()
-        if kind < 0.04:
+        if kind < BLOTTED[ndim]:  # Nothing else would tell these from blots.
+            truth = _without_small_patches(truth)
+        if kind < FLAWLESS:
             noisy = truth
-        elif kind < (0.14 if ndim == 2 else 0.45):
+        elif kind < BLOTTED[ndim]:
             noisy = with_blots(rng, truth, scene.count)
         else:
             noisy = classified(rng, scene)
@@ -47,6 +55,8 @@ def draw_example(rng, ndim):
     shares = np.bincount(truth.ravel()) / truth.size
     balance = shares.clip(RAREST)[truth] ** -BALANCE
     weights *= np.where(noisy == truth, balance / balance.mean(), 1)
+    if kind < BLOTTED[ndim]:
+        weights *= np.where(noisy == truth, 1, BLOT_WEIGHT)
     weights *= (LEAST_RATE / max(np.mean(scored & (noisy != truth)), LEAST_RATE)) ** 0.5
     return Example(noisy.astype(np.uint8), truth * scored, len(classes), weights.astype(np.float16))
 
@@ -54,7 +64,7 @@ def draw_example(rng, ndim):
 def with_blots(rng, truth, count):
     """`truth` with blots of any class that owe nothing to the scene, as a network's errors do."""
     noisy, ndim = truth.copy(), truth.ndim
-    largest, square = log_uniform(rng, 2, 70 * (ndim - 1)), rng.random() < 0.25
+    largest, square = log_uniform(rng, 4, BLOT[ndim]), rng.random() < 0.25
     blots = truth.size * log_uniform(rng, 0.004, 0.12) / (largest / 2)
     for _ in range(1 + min(int(blots), 500)):
         area = int(rng.uniform(1, largest + 1))
@@ -68,6 +78,14 @@ def with_blots(rng, truth, count):
         cells = (cells + rng.integers(truth.shape)).clip(0, np.array(truth.shape) - 1)
         noisy[tuple(cells.T)] = rng.integers(count)
     return noisy
+
+
+def _without_small_patches(truth):
+    """`truth`, with each patch that is as small as a blot given to the nearest other patch."""
+    ids, areas, lengths = find_patches(truth)
+    small = ((areas <= BLOT[truth.ndim]) & (lengths < BLOT_LENGTH))[ids]
+    nearest = ndimage.distance_transform_edt(small, return_distances=False, return_indices=True)
+    return truth[tuple(nearest)]
 
 
 def _gaps(rng, shape):

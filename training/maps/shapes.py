@@ -98,10 +98,10 @@ def dashes(rng, shape, width):
 def objects(rng, shape, width):
     """Scattered boxes or ellipsoids: buildings, trees, cars, nuclei."""
     mask, ndim = np.zeros(shape, bool), len(shape)
-    radius, power = 1.5 + width * rng.uniform(0.7, 2.3), rng.choice([2, np.inf])
+    radius, power = 2.5 + width * rng.uniform(0.8, 2.3), rng.choice([2, np.inf])
     room = np.prod(shape) / (2 * radius) ** ndim
     frame, scattered = rotation(rng, ndim), rng.random() < 0.5
-    for _ in range(min(60, 1 + int(room * log_uniform(rng, 0.006, 0.35)))):
+    for _ in range(min(60, 1 + int(room * log_uniform(rng, 0.01, 0.35)))):
         centre, radii = rng.uniform(0, shape), radius * np.exp(rng.normal(0, 0.3, ndim))
         reach = 1.5 * radii.max()
         low, high = (centre - reach).clip(0).astype(int), (centre + reach).clip(1, shape)

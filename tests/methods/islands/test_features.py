@@ -3,10 +3,11 @@ import pytest
 from methods.islands.scenes import classified, regions
 from scipy import ndimage
 
+from sdude.methods.islands.ensemble import area_factors, binomial
 from sdude.methods.islands.features import BLOCK, confusion, disagreement, features
 from sdude.methods.islands.patches import find_patches
 from sdude.methods.islands.planes import MOST_PLANES, Planes
-from sdude.methods.islands.posterior import posterior
+from sdude.methods.islands.posterior import interpolated, posterior
 
 SHAPES = [(24, 36), (8, 12, 16)]
 
@@ -61,6 +62,28 @@ def test_the_posterior_is_a_distribution_whatever_the_order_of_the_classes(shape
     chances = posterior(Planes.of(noisy, 3), stride)
     assert chances.shape == (3, *shape) and np.allclose(chances.sum(axis=0), 1, atol=1e-5)
     assert np.abs(posterior(Planes.of(2 - noisy, 3), stride)[::-1] - chances).mean() < 0.005
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_interpolation_agrees_with_scipy(shape):
+    lattice = (slice(2, None, 4),) * len(shape)
+    coarse = np.random.default_rng(0).random(shape, np.float32)[lattice]
+    expected = ndimage.map_coordinates(coarse, (np.indices(shape) - 2) / 4, order=1, mode="nearest")
+    assert np.allclose(interpolated(coarse[None], lattice, shape)[0], expected, atol=1e-6)
+
+
+def test_binomial_smoothing_agrees_with_scipy():
+    images = np.random.default_rng(0).random((2, 7, 9), np.float32)
+    weights = np.outer([1, 2, 1], [1, 2, 1])[None] / 16
+    assert np.allclose(binomial(images), ndimage.correlate(images, weights, mode="nearest"))
+
+
+def test_area_factors_restore_the_shares_shown_and_ignore_cells_with_no_data():
+    shown, chances = np.zeros((2, 3000), np.float32), np.full((2, 3000), 0.5, np.float32)
+    shown[0, :700] = shown[1, 700:1000] = 1
+    chances[:, 1000:] = [[0.01], [0.99]]
+    factors = area_factors(chances, shown)
+    assert factors / factors.sum() == pytest.approx([0.7, 0.3], abs=0.01)
 
 
 def test_classes_that_touch_never_share_a_plane_where_there_is_room():

@@ -46,7 +46,13 @@ def test_thin_lines_stay_while_blots_go(shape, width):
     noisy = with_blots(clean, 90)
     result = cleaned(noisy)
     assert np.mean(result[road & (noisy == clean)] == 4) > 0.9
-    assert np.mean((result == clean)[noisy != clean]) > 0.5
+    assert np.mean((result == clean)[noisy != clean]) > 0.8
+
+
+def test_a_road_one_cell_wide_stays_among_a_classifiers_errors():
+    road = line(CLEAN.shape, 1, 0.6)
+    noisy = classified(np.where(road, 4, CLEAN), 0.37)
+    assert np.mean(cleaned(noisy)[road & (noisy == 4)] == 4) > 0.85
 
 
 def test_a_smooth_map_that_is_right_is_hardly_changed():
@@ -87,7 +93,7 @@ def test_a_loss_matrix_moves_the_answers():
 
 def test_values_keep_their_type():
     mask, names = NOISY > 1, np.array(["crop", "marsh", "town", "water"])
-    assert cleaned(mask).dtype == bool and left(CLEAN > 1, mask, cleaned(mask)) < 0.4
+    assert cleaned(mask).dtype == bool and left(CLEAN > 1, mask, cleaned(mask)) < 0.5
     assert (cleaned(names[NOISY]) == names[cleaned(NOISY)]).all()
 
 

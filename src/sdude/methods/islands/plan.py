@@ -1,6 +1,6 @@
 """`Islands`: give each cell of a classifier's map the class of least expected loss."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
 from sdude.methods.islands.calibration import at
 from sdude.methods.islands.correction import Correction, fit_correction
+from sdude.methods.islands.ensemble import ensemble
 from sdude.methods.islands.inference import Inference
-from sdude.methods.islands.planes import Planes
+from sdude.methods.islands.planes import MOST_PLANES, Planes
 from sdude.methods.islands.posterior import WEIGHTS
 from sdude.methods.islands.tiles import shifted
 from sdude.methods.plan import Outcome
@@ -21,7 +22,8 @@ from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
-_MOST_ODDS = 30.0  # At strength 0, another class must be this much likelier than the cell's own.
+_PLANES_AT_ONCE = 96  # Over all threads. Each takes about 40 MB.
+_MOST_ODDS = 10.0  # At strength 0, another class must be this much likelier than the cell's own.
 _MOST_COARSE = 0.7  # At strength 1, the pass at twice the stride has this weight.
 
 
@@ -51,12 +53,15 @@ class IslandsPlan:
                 answers = self._decide(chances, at(planes.labels, core), shown.ravel())
                 symbols[tile] = np.where(holds_data, answers.reshape(shown.shape), shown)
 
-        pool.map(clean, self.inference.tiling.tiles(grid))
+        most = _PLANES_AT_ONCE // min(grid.size, MOST_PLANES)
+        replace(pool, workers=min(pool.workers, most)).map(clean, self.inference.tiling.tiles(grid))
         return Outcome(symbols, warnings=self.warnings)
 
     def _chances(self, planes: Planes, core: Box, tile: Box) -> Floats:
         """An array (planes, cells) for the `core` of a window, which is `tile` of the whole map."""
         fine, share = self.inference.fine(planes), _MOST_COARSE * (2 * self.method.strength - 1)
+        if self.correction is None and not self.inference.blur and planes.cells.ndim == 2:
+            fine = ensemble(planes, fine)
         if self.correction is None and share <= 0:
             return at(fine, core)
         coarse = self.inference.coarse(planes)

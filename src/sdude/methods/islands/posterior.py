@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+from sdude.geometry.grid import Box
 from sdude.methods.islands.features import Cells, features
 from sdude.methods.islands.planes import Planes
 from sdude.neural.network import Floats
@@ -24,7 +25,7 @@ def posterior(planes: Planes, stride: int = 1, blur: float = 0.0) -> Floats:
     """An array (planes.count, *shape) that sums to 1 over its first axis.
 
     With a `stride`, the network sees only every so many cells, so that it takes patches that many
-    times wider for noise. The chances are smoothed over `blur` cells, and at least half a stride.
+    times wider for noise. The chances are smoothed over `blur` cells.
     """
     cells, count = planes.cells, planes.count
     if stride == 1 and not blur:
@@ -32,8 +33,21 @@ def posterior(planes: Planes, stride: int = 1, blur: float = 0.0) -> Floats:
     chances = indicators(planes) * np.float32(_TRACE)
     for phase in {0, stride // 2}:
         lattice = tuple(slice(min(phase, side - 1), None, stride) for side in cells.shape)
-        chances[:, *lattice] += _network(cells[lattice], count) * (cells[lattice] < count)
-    return smoothed(chances, max(blur, stride / 2))
+        sampled = _network(cells[lattice], count) * (cells[lattice] < count)
+        chances += interpolated(_gaussian(sampled, blur / stride), lattice, cells.shape)
+    return _shares(chances)
+
+
+def interpolated(images: Floats, lattice: Box, shape: tuple[int, ...]) -> Floats:
+    """Images of `shape`, by linear interpolation between their values at the `lattice`."""
+    for axis in range(len(shape), 0, -1):  # The last axis is the slowest, so it goes while small.
+        steps, last = lattice[axis - 1], images.shape[axis] - 1
+        places = ((np.arange(shape[axis - 1]) - steps.start) / steps.step).clip(0, last)
+        below = places.astype(np.intp)
+        beyond = (places - below).astype(np.float32).reshape(-1, *[1] * (len(shape) - axis))
+        slopes = np.diff(images, axis=axis, append=images.take([last], axis))
+        images = images.take(below, axis) + beyond * slopes.take(below, axis)
+    return images
 
 
 def indicators(planes: Planes) -> Floats:
@@ -43,12 +57,7 @@ def indicators(planes: Planes) -> Floats:
 
 def smoothed(weights: Floats, sigma: float) -> Floats:
     """Each plane's share of the Gaussian-weighted sum about each cell."""
-    axes = tuple(range(1, weights.ndim))
-    sums = scipy.ndimage.gaussian_filter(
-        weights, sigma, mode="constant", truncate=_TRUNCATE, axes=axes
-    )
-    sums += np.float32(_TRACE**2)
-    return sums / sums.sum(axis=0)
+    return _shares(_gaussian(weights, sigma))
 
 
 def softmax(scores: Floats) -> Floats:
@@ -56,6 +65,18 @@ def softmax(scores: Floats) -> Floats:
     chances = np.exp(np.maximum(scores - scores.max(axis=0), _LEAST_SCORE))
     chances /= chances.sum(axis=0)
     return chances
+
+
+def _gaussian(images: Floats, sigma: float) -> Floats:
+    sigmas = (0, *[sigma] * (images.ndim - 1))
+    return scipy.ndimage.gaussian_filter(images, sigmas, mode="constant", truncate=_TRUNCATE)
+
+
+def _shares(sums: Floats) -> Floats:
+    """`sums`, scaled in place to add up to 1 at each cell, even where all are 0."""
+    sums += np.float32(_TRACE**2)
+    sums /= sums.sum(axis=0)
+    return sums
 
 
 def _network(cells: Cells, count: int) -> Floats:
