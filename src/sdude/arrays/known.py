@@ -9,7 +9,8 @@ from sdude.arrays.memory import Data, is_dask
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
-from sdude.model.alphabet import Alphabet, Array, without_drift
+from sdude.model.alphabet import Alphabet, Array
+from sdude.model.drift import without_drift
 from sdude.model.model import listed
 
 

@@ -12,7 +12,8 @@ from sdude.arrays.labelled import declared_nodata
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import MAX_CELLS
-from sdude.model.alphabet import Alphabet, Array, Histogram, as_labels, as_nodata, without_drift
+from sdude.model.alphabet import Alphabet, Array, Histogram, as_labels, as_nodata
+from sdude.model.drift import without_drift
 from sdude.runtime.threads import ThreadPool
 
 

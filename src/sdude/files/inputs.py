@@ -11,7 +11,7 @@ from sdude.errors import InvalidValue
 from sdude.files import STREAM
 from sdude.files.faults import naming
 from sdude.formats import Page, ReadOptions, Source, open_source
-from sdude.model.alphabet import without_drift
+from sdude.model.drift import without_drift
 
 _BLOCK = 1 << 20  # Cells counted at a time.
 

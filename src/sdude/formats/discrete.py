@@ -7,7 +7,7 @@ import numpy as np
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import distinct
 from sdude.formats.threshold import otsu, paper_of
-from sdude.model.alphabet import without_drift
+from sdude.model.drift import without_drift
 
 MAX_SHADES = 64
 

@@ -13,9 +13,6 @@ from sdude.runtime.threads import ThreadPool
 MAX_VALUES = 256  # That a method tells apart.
 MAX_LABELS = 1_000_000  # That can be hashed to so few.
 _STEP = 1 << 20
-# Resampling in single precision leaves a label a few units in the last place off.
-_DRIFT = 8 * float(np.finfo(np.float32).eps)
-_MOST_DRIFT = 0.01  # However large the label, a hundredth is a fraction.
 
 Array = NDArray[Any]
 
@@ -34,27 +31,6 @@ def as_labels(data: ArrayLike, name: str) -> tuple[Array, NDArray[np.bool_] | No
     # Asking the object spares plain arrays the import of numpy.ma.
     masked = hasattr(data, "mask") and np.ma.is_masked(data)
     return array, np.ma.getmaskarray(np.ma.asarray(data)) if masked else None
-
-
-def without_drift(values: Array, nodata: ArrayLike = ()) -> Array:
-    """`values`, with the floats that are a rounding error from a whole number made whole.
-
-    Cells that hold `nodata` stay. If nothing has drifted, the result is `values` itself.
-    """
-    if values.dtype.kind != "f":
-        return values
-    flat, whole = values.reshape(-1), None
-    for start in range(0, flat.size, _STEP):
-        part = flat[start : start + _STEP]
-        if ((nearest := np.rint(part)) == part).all():
-            continue
-        with np.errstate(invalid="ignore", over="ignore"):
-            apart, marks = np.abs(part - nearest), np.asarray(nodata, values.dtype)
-        allowed = (_DRIFT * np.abs(nearest)).clip(_DRIFT, _MOST_DRIFT)
-        if (drifted := (apart > 0) & (apart <= allowed) & ~np.isin(part, marks)).any():
-            whole = flat.copy() if whole is None else whole
-            whole[start : start + _STEP][drifted] = nearest[drifted] + 0  # Not minus zero.
-    return values if whole is None else whole.reshape(values.shape)
 
 
 def as_nodata(nodata: ArrayLike | None, dtype: np.dtype[Any]) -> Array:
