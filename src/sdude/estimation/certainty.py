@@ -79,7 +79,7 @@ def better(*rankings: list[SureCells]) -> list[SureCells]:
 
 def by_agreement(grid: Grid, pool: ThreadPool) -> list[SureCells]:
     """Rank cells by how many neighbours differ from the nearest, in windows of several sizes."""
-    windows, near = Windows.of(grid), template(_WINDOWS[-1], len(grid.shape))
+    windows, near = Windows.of(grid, textured=False), template(_WINDOWS[-1], len(grid.shape))
     beside = np.roll(grid.symbols, -1, axis=-1)
     doubt, done, rate, rankings = np.zeros(grid.symbols.size, np.uint8), 1, 0.1, []
     for pairs in _WINDOWS:

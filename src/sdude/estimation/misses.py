@@ -42,7 +42,7 @@ class Misses:
 
     @classmethod
     def of(cls, grid: Grid, pool: ThreadPool) -> "Misses":
-        windows, near = Windows.of(grid), template(_WINDOW // 2, len(grid.shape))
+        windows, near = Windows.of(grid, textured=False), template(_WINDOW // 2, len(grid.shape))
         inner, outer = (
             (len(ring) - windows.matches(ring, 0 * ring + near[0], pool)).reshape(grid.shape)
             for ring in (near[1:_RING], near[_RING:])
@@ -81,7 +81,8 @@ class Misses:
         `groups` holds a number for each of `cells`.
         """
         positions = np.flatnonzero(cells)
-        starts, symbols = self.windows.find(positions)[0], self.windows.symbols
+        rows, columns = np.divmod(positions, self.windows.width)
+        starts, symbols = self.windows.rows[rows] + columns, self.windows.symbols
         first, *others = template(_RING // 2, cells.ndim) @ self.windows.strides
         predicted, keys = symbols[starts + first], groups.astype(np.intp)
         for offset in (*others, 0):

@@ -46,11 +46,14 @@ class Windows(NamedTuple):
     tile: int
 
     @classmethod
-    def of(cls, grid: Grid) -> "Windows":
+    def of(cls, grid: Grid, *, textured: bool = True) -> "Windows":
+        """The layout of `grid`. Only the networks need its texture, which takes the longest."""
         ndim, tile = len(grid.shape), _TILE[len(grid.shape)]
         margin = np.full(ndim, margin_of(ndim))
         padded = grid.with_void_outside().padded(margin)
-        strides, texture = strides_of(padded.shape), _texture(padded, grid.size)
+        strides, texture = strides_of(padded.shape), np.zeros((1,) * (ndim + 1), np.float32)
+        if textured:
+            texture = _texture(padded, grid.size)
         return cls(
             padded.reshape(-1),
             strides,
