@@ -5,8 +5,11 @@ from scipy import ndimage
 import sdude
 from sdude import Dude, Learned, samples
 from sdude.geometry.grid import Grid
+from sdude.geometry.templates import template
+from sdude.geometry.windows import Windows
 from sdude.methods.learned import plan as learned
 from sdude.methods.learned.overrule import overrule
+from sdude.methods.learned.shortcuts import Cases, Shortcuts
 from sdude.model.channel import symmetric
 from sdude.model.model import Model
 from sdude.runtime.threads import ThreadPool
@@ -77,11 +80,34 @@ def test_a_little_data_among_nodata_is_enough():
 @pytest.mark.parametrize("clean", [samples.page((400, 400)), samples.labels((300, 300), 8)])
 def test_shortcuts_spare_most_questions_and_cost_little(clean, monkeypatch):
     noisy = sdude.add_noise(clean, 0.05, seed=0)
-    thorough, asked, take = errors(clean, noisy, 0.05, Learned()), [], learned.take_shortcuts
+    thorough, asked, take = errors(clean, noisy, 0.05, Learned()), [], Shortcuts.take
     monkeypatch.setattr(learned, "_EXHAUSTIVE", 0)
-    monkeypatch.setattr(learned, "take_shortcuts", lambda *a: asked.append(take(*a)) or asked[-1])
+    monkeypatch.setattr(Shortcuts, "take", lambda *a: asked.append(take(*a)) or asked[-1])
     assert errors(clean, noisy, 0.05, Learned()) < 1.03 * thorough
-    assert 0 < sum(map(len, asked)) < clean.size / 2
+    assert 0 < sum(map(len, asked)) < clean.size / 3
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"), [((9, 14), 2), ((9, 14), 4), ((4, 5, 6), 3), ((70,), 3)]
+)
+def test_cases_equal_naive_ones(shape, size):
+    rng = np.random.default_rng(0)
+    symbols = (rng.integers(size + 1, size=shape) * (rng.random(shape) < 0.4)).astype("u1")
+    grid, padded = (
+        Grid(symbols, size, 0, symbols != size),
+        np.pad(symbols, 18, constant_values=size),
+    )
+    found = Cases.of(Windows.of(grid), size, slice(3, symbols.size))
+    names = {}
+    for cell, case, leader in zip(list(np.ndindex(shape))[3:], *found, strict=True):
+        own = symbols[cell]
+        near = [padded[tuple(cell + offset + 18)] for offset in template(18, len(shape))]
+        assert all(near[:8].count(symbol) <= 4 for symbol in near[:8] if symbol != leader)
+        support = min(near[:8].count(own), 2), min(near[8:].count(own), 2)
+        kind = own == leader or support if size > 2 else (own, own == leader)
+        name = kind, near[:4].count(leader), (32 - near[4:].count(leader)) // 2
+        assert names.setdefault(case, name) == name
+    assert len(set(names.values())) == len(names) > 10
 
 
 def test_risks_are_the_posterior_times_the_loss():

@@ -1,6 +1,7 @@
 """Train the networks of `Learned`, and answer by their posterior."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,7 @@ from sdude.errors import InvalidValue
 from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.windows import MAX_AXES, Indices, Windows, margin_of
 from sdude.methods.learned.overrule import overrule
-from sdude.methods.learned.shortcuts import (
-    Shortcuts,
-    agreement,
-    find_shortcuts,
-    no_shortcuts,
-    take_shortcuts,
-)
+from sdude.methods.learned.shortcuts import Cases, Shortcuts
 from sdude.methods.plan import Outcome
 from sdude.methods.specs import Learned
 from sdude.model.channel import Matrix
@@ -52,13 +47,15 @@ class LearnedPlan:
         windows, noisy = Windows.of(grid), grid.counted_symbols().reshape(-1)
         shortcuts = self.shortcuts
         may_shift = shortcuts is None and self.model.channel.shape == (2, 2)
-        if shortcuts is None:
-            shortcuts = no_shortcuts(grid.size)
-        codes, answers = agreement(windows, pool.quiet()), np.empty(len(noisy), np.uint8)
+        answers = np.zeros(len(noisy), np.uint8)
         priors = np.zeros(len(noisy) * may_shift, np.float32)
 
         def answer(span: slice) -> None:
-            asked = span.start + take_shortcuts(shortcuts, noisy[span], codes[span], answers[span])
+            if shortcuts is None:
+                asked = span.start + np.flatnonzero(noisy[span] < grid.size)
+            else:
+                cases = Cases.of(windows, grid.size, span)
+                asked = span.start + shortcuts.take(cases, noisy[span], answers[span])
             chances = self.predictor.predict(windows, asked)
             answers[asked] = self.model.answers[self.risks(chances, noisy[asked]).argmin(axis=1)]
             if may_shift:
@@ -119,9 +116,10 @@ def plan_learned(
     sample = grid.sample(OVERVIEW)
     windows = Windows.of(sample)
     positions, risks = plan.probe(sample, windows, pool.quiet())
-    codes = agreement(windows, pool.quiet())[positions]
-    shortcuts = find_shortcuts(sample.symbols.reshape(-1)[positions], codes, risks, model)
-    return replace(plan, shortcuts=shortcuts)
+    parts = pool.quiet().spans(partial(Cases.of, windows, grid.size), sample.symbols.size, _STEP)
+    probes = Cases(*(np.concatenate(each)[positions] for each in zip(*parts, strict=True)))
+    seen = sample.symbols.reshape(-1)[positions]
+    return replace(plan, shortcuts=Shortcuts.of(seen, probes, risks, model))
 
 
 @float_kernel

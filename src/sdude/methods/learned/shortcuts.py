@@ -1,6 +1,10 @@
-"""Fixed answers for the cells that a cheap context settles, which then need no network."""
+"""Answers for the cells that a cheap context settles, which then need no network.
 
-from typing import Any
+A cell's *case* says how its neighbours divide between their majority and its own symbol. In each
+case the cell keeps its symbol, takes the majority's, or is left to the networks.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,57 +14,125 @@ from sdude.geometry.windows import Indices, Windows
 from sdude.model.model import Model
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
-from sdude.runtime.threads import ThreadPool
 
-_INNER, _OUTER = 4, 32  # Neighbours, whose two counts fit in a byte.
-_CODES = 256
+_CROSS, _RING, _WINDOW = 4, 8, 36  # Neighbours.
+_FEW = 2  # More neighbours of the cell's own symbol than this count as this many.
+_KINDS = 1 + (_FEW + 1) ** 2
+_OUTER_STEPS = (_WINDOW - _CROSS) // 2 + 1
+_CASES = _KINDS * (_CROSS + 1) * _OUTER_STEPS
+_PIECE = 4096
+
 _REGRET = 0.006  # The share of the remaining loss that shortcuts may add,
 _LEAST_REGRET = 0.1  # plus this many errors among the probes, for data with no loss left.
 _UNSEEN_REGRET = 0.02  # Errors that a case may hide, though its probes showed none.
-_ASK = -1
 
-Shortcuts = NDArray[np.int16]  # An answer or `_ASK`, by symbol and code of agreement.
-
-
-def agreement(windows: Windows, pool: ThreadPool) -> NDArray[np.uint8]:
-    """A code for how many of the nearest neighbours, and of the next ones, equal each cell."""
-    near = template((_INNER + _OUTER) // 2, len(windows.strides))
-    inner, outer = (windows.matches(ring, 0 * ring, pool) for ring in np.split(near, [_INNER]))
-    inner *= np.uint8(_OUTER + 1)
-    inner += outer
-    return inner
+_KEEP, _MAJORITY, _ASK = range(3)
 
 
-def no_shortcuts(size: int) -> Shortcuts:
-    """The table that asks the networks about every cell with data."""
-    shortcuts = np.full((size + 1, _CODES), _ASK, np.int16)
-    shortcuts[size] = 0
-    return shortcuts
+class Cases(NamedTuple):
+    """For some cells, their cases and their neighbours' majority."""
+
+    cases: NDArray[np.uint16]
+    majority: NDArray[Any]
+
+    @classmethod
+    def of(cls, windows: Windows, size: int, span: slice) -> "Cases":
+        """For the positions of `span`, in a grid of `size` symbols."""
+        offsets = template(_WINDOW // 2, len(windows.strides)) @ windows.strides
+        count = span.stop - span.start
+        found = cls(np.empty(count, np.uint16), np.empty(count, windows.symbols.dtype))
+        _classify(windows, offsets, size == 2, span.start, found.cases, found.majority)
+        return found
 
 
-def find_shortcuts(
-    seen: NDArray[Any], codes: NDArray[np.uint8], risks: Floats, model: Model
-) -> Shortcuts:
-    """A fixed answer for the cases in which asking the networks gains next to nothing."""
-    shortcuts, least = no_shortcuts(model.channel.shape[1]), risks.min(axis=1)
-    cases, case_of = np.unique(seen.astype(np.intp) * _CODES + codes, return_inverse=True)
-    regrets = np.column_stack([np.bincount(case_of, column - least) for column in risks.T])
-    regret = regrets.min(axis=1) + _UNSEEN_REGRET * model.loss.max()
-    order = np.argsort(regret / np.bincount(case_of), kind="stable")
-    allowed = _REGRET * least.sum() + _LEAST_REGRET * model.loss.max()
-    taken = order[regret[order].cumsum() <= allowed]
-    shortcuts.flat[cases[taken]] = model.answers[regrets.argmin(axis=1)[taken]]
-    return shortcuts
+class Shortcuts(NamedTuple):
+    """What to do in each case."""
+
+    choices: NDArray[np.uint8]
+    is_answer: NDArray[np.bool_]  # By symbol, and last for no data.
+
+    @classmethod
+    def of(cls, seen: NDArray[Any], probes: Cases, risks: Floats, model: Model) -> "Shortcuts":
+        """The shortcuts that gain the most cells for a small regret, on probes with these risks."""
+        least, size = risks.min(axis=1), model.channel.shape[1]
+        by_symbol = np.zeros((len(seen), size + 1))  # A cell is asked about if it has no answer.
+        by_symbol[:, model.answers] = risks - least[:, None]
+        regrets = [
+            np.bincount(probes.cases, by_symbol[np.arange(len(seen)), symbols], _CASES)
+            for symbols in (seen, probes.majority)
+        ]
+        regret = np.min(regrets, axis=0) + _UNSEEN_REGRET * model.loss.max()
+        counts = np.bincount(probes.cases, minlength=_CASES)
+        order = np.flatnonzero(counts)
+        order = order[np.argsort(regret[order] / counts[order], kind="stable")]
+        allowed = _REGRET * least.sum() + _LEAST_REGRET * model.loss.max()
+        taken = order[regret[order].cumsum() <= allowed]
+        choices = np.full(_CASES, _ASK, np.uint8)
+        choices[taken] = np.argmin(regrets, axis=0)[taken]
+        return cls(choices, np.isin(np.arange(size + 1), model.answers))
+
+    def take(self, found: Cases, noisy: NDArray[Any], answers: NDArray[np.uint8]) -> Indices:
+        """Fill in the answers that are settled, and return the other positions with data."""
+        return _take(self.choices, self.is_answer, found.cases, found.majority, noisy, answers)
 
 
 @kernel
-def take_shortcuts(
-    shortcuts: Shortcuts, noisy: NDArray[Any], codes: NDArray[np.uint8], answers: NDArray[np.uint8]
+def _classify(
+    windows: Windows,
+    offsets: Indices,
+    is_binary: bool,
+    start: int,
+    cases: NDArray[np.uint16],
+    majority: NDArray[Any],
+) -> None:
+    """The case of each position from `start` on. The majority is Boyer and Moore's, of the ring."""
+    done, counts = 0, np.empty((5, _PIECE), np.uint8)
+    while done < len(cases):
+        row, column = divmod(start + done, windows.width)
+        length = min(windows.width - column, len(cases) - done, _PIECE)
+        here, leader = windows.rows[row] + column, majority[done:]
+        own, counts[:] = windows.symbols[here:], 0
+        lead, cross, outer, own_ring, own_outer = (
+            counts[0],
+            counts[1],
+            counts[2],
+            counts[3],
+            counts[4],
+        )
+        for j in range(_RING):
+            near = windows.symbols[here + offsets[j] :]
+            for i in range(length):
+                leader[i] = leader[i] if lead[i] else near[i]
+                lead[i] += np.uint8(1) if leader[i] == near[i] else np.uint8(255)
+        for j in range(_WINDOW):
+            near = windows.symbols[here + offsets[j] :]
+            others, alike = cross if j < _CROSS else outer, own_ring if j < _RING else own_outer
+            for i in range(length):
+                others[i] += near[i] != leader[i]
+            for i in range(0 if is_binary else length):
+                alike[i] += near[i] == own[i]
+        out = cases[done:]
+        for i in range(length):
+            support = 1 + min(own_ring[i], _FEW) * (_FEW + 1) + min(own_outer[i], _FEW)
+            # Ink and paper differ, but classes are too many for each to have cases of its own.
+            kind = support * (own[i] != leader[i]) + 2 * own[i] * is_binary
+            out[i] = (kind * (_CROSS + 1) + cross[i]) * _OUTER_STEPS + outer[i] // 2
+        done += length
+
+
+@kernel
+def _take(
+    choices: NDArray[np.uint8],
+    is_answer: NDArray[np.bool_],
+    cases: NDArray[np.uint16],
+    majority: NDArray[Any],
+    noisy: NDArray[Any],
+    answers: NDArray[np.uint8],
 ) -> Indices:
-    """Fill in the answers that are known, and return the other positions."""
     asked, count = np.empty(len(noisy), np.intp), 0
     for i in range(len(noisy)):
-        answer = shortcuts[noisy[i], codes[i]]
+        choice = choices[cases[i]]
+        answer = noisy[i] if choice == _KEEP else majority[i]
         answers[i], asked[count] = answer, i
-        count += answer == _ASK
+        count += (noisy[i] < len(is_answer) - 1) & ((choice == _ASK) | (not is_answer[answer]))
     return asked[:count]
