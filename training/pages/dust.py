@@ -1,0 +1,87 @@
+"""Dirt that is sharp in the scan: specks, blots and pinholes."""
+
+from functools import cache
+
+import numpy as np
+
+from sdude.geometry.grid import Mask
+from training.pages.draws import SIDE, Random
+
+_LARGEST = 300  # Pixels in a blot.
+_VARIANTS = 150  # Shapes of each family.
+_STEPS = [(0, 1), (1, 0), (0, -1), (-1, 0)]
+
+
+def dusted(rng: Random, ink: Mask, size: float) -> Mask:
+    """The page with specks on it, and at times with blots and pinholes too."""
+    typical = rng.scale(1.6, np.clip(size**2 / 130, 4, 30))
+    rate = rng.scale(2e-5, 1e-3) if rng.chance(0.27) else rng.uniform(1e-3, 8e-3)
+    dirt = _scattered(rng, min(rate, 0.04 / typical), typical)
+    if rng.chance(0.15):
+        dirt |= _scattered(rng, rng.scale(1e-5, 1e-4), rng.scale(30, 150), rng.integers(2))
+    if rng.chance(0.25):
+        ink = ink & ~_scattered(rng, rng.scale(5e-4, 1e-2), rng.scale(1.2, max(2, typical / 2)))
+    return ink | dirt
+
+
+def _scattered(rng: Random, rate: float, typical: float, family: int | None = None) -> Mask:
+    """About `rate` specks a pixel, of about `typical` pixels each."""
+    places = rng.integers(SIDE, size=(rng.poisson(rate * SIDE**2) + 1, 2))
+    if rng.chance(0.3):
+        density = np.exp(rng.uniform(0.3, 1.2) * rng.field(rng.scale(30, 400)) - 0.5)
+        places = places[rng.random(len(places)) < density[tuple(places.T)]]
+    count = len(places)
+    areas = rng.pick(
+        [
+            rng.integers(1, round(2 * typical) + 1, count),
+            rng.geometric(1 / typical, count),
+            np.ceil(typical * rng.lognormal(-0.4, rng.uniform(0.4, 0.9), count)).astype(int),
+        ]
+    ).clip(1, _LARGEST)
+    if family is None:
+        family = rng.weighted({0: 3, 1: 2, 2: 4, 3: 0.3})
+    shapes = _growths()[family, rng.integers(_VARIANTS, size=count), : areas.max(initial=1)]
+    pixels = (places[:, None] + shapes)[np.arange(shapes.shape[1]) < areas[:, None]]
+    dirt = np.zeros((SIDE, SIDE), bool)
+    dirt[tuple(pixels[((pixels >= 0) & (pixels < SIDE)).all(1)].T)] = True
+    return dirt
+
+
+@cache
+def _growths() -> np.ndarray:
+    """For each family and variant, pixels in an order of which every beginning is a speck."""
+    rng = Random(0)
+    families = [_accretion, _walk, _lump, _dash]
+    return np.array([[grow(rng) for _ in range(_VARIANTS)] for grow in families], np.int16)
+
+
+def _accretion(rng: Random) -> list[tuple[int, int]]:
+    """Eden's growth: each pixel joins the side of a random earlier one."""
+    cells, taken = [(0, 0)], {(0, 0)}
+    while len(cells) < _LARGEST:
+        for parent, step in rng.random((100, 2)).tolist():
+            (row, column), (down, across) = cells[int(parent * len(cells))], _STEPS[int(4 * step)]
+            if (cell := (row + down, column + across)) not in taken:
+                cells.append(cell)
+                taken.add(cell)
+    return cells[:_LARGEST]
+
+
+def _walk(rng: Random) -> np.ndarray:
+    path = np.cumsum(rng.choice(_STEPS, 12 * _LARGEST), axis=0)
+    _, first = np.unique(path @ (10_000, 1), return_index=True)
+    return path[np.sort(first)[:_LARGEST]]
+
+
+def _lump(rng: Random) -> np.ndarray:
+    """A rough ellipse, as a grain looks through a scanner's blur."""
+    cells = np.indices((41, 41)).reshape(2, -1).T - 20
+    place = (cells + rng.uniform(-0.5, 0.5, 2)) @ (1, 1j) * np.exp(2j * np.pi * rng.random())
+    distance = np.hypot(place.real, place.imag * rng.scale(1, 2.4))
+    lobes = np.cos(rng.integers(3, 6) * np.angle(place)) * rng.uniform(0.05, 0.25)
+    return cells[np.argsort(distance * (1 + lobes) + rng.normal(0, 0.3, len(cells)))[:_LARGEST]]
+
+
+def _dash(rng: Random) -> list[tuple[int, int]]:
+    """A run of wrong pixels on a fax line."""
+    return [(0, column) for column in range(_LARGEST)]

@@ -1,0 +1,36 @@
+"""Pairs of a scan and what it should be cleaned to."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from sdude.geometry.grid import Mask
+from training.pages.draws import Random
+from training.pages.dust import dusted
+from training.pages.scans import aged_scan, office_scan
+from training.pages.sheets import new_sheet, old_sheet
+
+_SCANS = 3  # Of each sheet: drawing costs more than scanning.
+_OLD_SHARE = 0.44
+
+
+def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
+    """Endless pairs of noisy and wanted ink."""
+    backs = [old_sheet(Random(seed, 0))]
+    for number in count(1):
+        rng = Random(seed, number)
+        if rng.chance(_OLD_SHARE):
+            sheet = old_sheet(rng)
+            alike = sorted(backs[-100:], key=lambda back: abs(np.log(back.size / sheet.size)))
+            for _ in range(_SCANS):
+                noisy, wanted = aged_scan(rng, sheet, rng.pick(alike[:15]))
+                yield dusted(rng, noisy, sheet.size) if rng.chance(0.12) else noisy, wanted
+            backs = [*backs[-100:], sheet]
+        else:
+            sheet = new_sheet(rng)
+            for _ in range(_SCANS):
+                wanted = office_scan(rng, sheet) & rng.chance(0.99)
+                noisy = dusted(rng, wanted, sheet.size) if rng.chance(0.8) else wanted
+                negative = rng.chance(0.01)  # Which value is ink can be misjudged.
+                yield noisy ^ negative, wanted ^ negative

@@ -1,0 +1,62 @@
+"""The U-Net (Ronneberger, Fischer and Brox, 2015), and its export to ONNX."""
+
+from itertools import pairwise
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from sdude.methods.specks.features import PLANES, UNIT
+
+_WIDTHS = 24, 32, 40, 56, 64  # Channels at 1/2, 1/4, ... 1/32 of the page's size.
+
+
+def _layer(inputs: int, outputs: int, side: int = 3, stride: int = 1) -> nn.Module:
+    convolution = nn.Conv2d(inputs, outputs, side, stride, (side - 1) // 2, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+
+class UNet(nn.Module):
+    """From the planes of `features`, the log odds that each pixel has the wrong value."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        finest, steps = _WIDTHS[0], list(pairwise(_WIDTHS))
+        self.stem = nn.Sequential(_layer(PLANES, finest, 4, 2), _layer(finest, finest))
+        self.encoders = nn.ModuleList(
+            nn.Sequential(_layer(fine, coarse, 3, 2), _layer(coarse, coarse))
+            for fine, coarse in steps
+        )
+        self.projections = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for fine, coarse in steps)
+        self.decoders = nn.ModuleList(_layer(fine, fine) for fine, _ in steps)
+        # For each of a cell's four pixels, one answer if it is ink and one if it is paper.
+        self.head = nn.Conv2d(finest, 8, 1)
+        with torch.no_grad():
+            self.head.bias.copy_(torch.tensor([-2.5] * 4 + [-7.0] * 4))
+
+    def forward(self, planes: Tensor) -> Tensor:
+        scaled = planes.float() / UNIT
+        levels = [self.stem(scaled)]
+        for encoder in self.encoders:
+            levels.append(encoder(levels[-1]))
+        state = levels.pop()
+        for projection, decoder in zip(self.projections[::-1], self.decoders[::-1], strict=True):
+            state = decoder(levels.pop() + functional.interpolate(projection(state), None, 2.0))
+        answers = functional.pixel_shuffle(self.head(state), 2)
+        return torch.where(planes[:, 0] > 0, answers[:, 0], answers[:, 1])
+
+
+def export(network: UNet, path: Path) -> None:
+    """Write the network for any page whose sides are multiples of 32."""
+    network = network.eval().to(memory_format=torch.contiguous_format)
+    torch.onnx.export(
+        network,
+        (torch.zeros((1, PLANES, 64, 64), dtype=torch.uint8),),
+        path,
+        input_names=["planes"],
+        output_names=["odds"],
+        dynamic_axes={"planes": {2: "rows", 3: "columns"}, "odds": {1: "rows", 2: "columns"}},
+        opset_version=17,
+        dynamo=False,
+    )

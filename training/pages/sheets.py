@@ -1,0 +1,80 @@
+"""Clean pages: text, figures and pictures, laid out together."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from sdude.geometry.grid import Mask
+from training.pages import figures, pictures, text
+from training.pages.canvas import Canvas
+from training.pages.draws import COLUMNS, ROWS, SIDE, Field, Random
+
+# How often each kind of content is drawn.
+_OLD = {text.prose: 4, text.handwriting: 4.5, text.other_script: 2, text.table: 0.3}
+_OLD |= {figures.music: 0.3, figures.plan: 0.2}
+_NEW = {text.prose: 4, text.handwriting: 0.7, text.other_script: 1.6, text.table: 1.6}
+_NEW |= {figures.music: 1.3, figures.plan: 1.2, figures.plot: 2}
+_PICTURES = {pictures.halftone: 5, pictures.dither: 1.3, pictures.photograph: 0.7}
+_PICTURES |= {pictures.stipple: 1.6, pictures.engraving: 2.5}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    ink: Field  # The share of each pixel that is covered.
+    picture: Mask
+    size: float  # The height of the type, in pixels.
+
+
+def old_sheet(rng: Random) -> Sheet:
+    """A manuscript or an early book, as an archive would scan it."""
+    size = rng.scale(20, 130)
+    ink = _with_margin(rng, rng.weighted(_OLD)(rng, size))
+    if rng.chance(0.15):
+        canvas = Canvas()
+        for y in rng.uniform(0, SIDE, rng.integers(1, 4)):
+            canvas.line([(rng.uniform(-SIDE, SIDE), y), (SIDE, y)], rng.scale(1, 6))
+        ink = np.maximum(ink, np.rot90(canvas.coverage(), rng.pick([0, 0, 2, 1])))
+    return Sheet(ink, np.zeros(ink.shape, bool), size)
+
+
+def new_sheet(rng: Random) -> Sheet:
+    """A page of a magazine, a report or a score."""
+    size = rng.scale(24, 52) if rng.chance(0.65) else rng.scale(9, 130)
+    ink, picture = rng.weighted(_NEW)(rng, size), np.zeros((SIDE, SIDE), bool)
+    if rng.chance(0.2):
+        kind = figures.code if rng.chance(0.1) else rng.weighted(_NEW)
+        ink = np.where(_panel(rng), kind(rng, max(9, size * rng.scale(0.4, 2.5))), ink)
+    if rng.chance(0.1):
+        ink = np.where(_panel(rng), 1 - ink, ink)
+    if rng.chance(0.33):
+        picture = _panel(rng) | rng.chance(0.3)
+        gutter = cv2.dilate(np.uint8(picture), np.ones((rng.integers(1, 50),) * 2)) > 0
+        tones = rng.weighted(_PICTURES)(rng)
+        overprinted = np.maximum(ink, tones) if rng.chance(0.6) else tones * (1 - ink)
+        ink = np.where(picture, overprinted if rng.chance(0.2) else tones, ink * ~gutter)
+    ink = _with_margin(rng, ink)
+    if rng.chance(0.07):  # The scanner's lid and punched holes are not the network's to remove.
+        edge = ROWS + rng.normal(0, 0.02) * COLUMNS + rng.scale(0.1, 2) * rng.clouds(30, 0.8)
+        hole = np.hypot(ROWS - rng.uniform(0, 150), COLUMNS - 200) < rng.uniform(12, 45)
+        black = hole if rng.chance(0.3) else edge < rng.scale(4, 200)
+        ink = np.maximum(ink, np.rot90(black, rng.integers(4)))
+    turns = rng.integers(1, 4) if rng.chance(0.12) else 0
+    return Sheet(np.rot90(ink, turns).astype(np.float32), np.rot90(picture, turns), size)
+
+
+def _panel(rng: Random) -> Mask:
+    """A rectangle that may run off the page."""
+    (top, left), (height, width) = rng.uniform(-100, 250, 2), rng.uniform(130, 450, 2)
+    return (top < ROWS) & (top + height > ROWS) & (left < COLUMNS) & (left + width > COLUMNS)
+
+
+def _with_margin(rng: Random, ink: Field) -> Field:
+    """The ink, sometimes without the marks that reach into a margin."""
+    if not rng.chance(0.35):
+        return ink
+    margin = np.rot90(rng.uniform(0.1, 0.7) * SIDE > ROWS, rng.integers(4))
+    _, marks, stats, _ = cv2.connectedComponentsWithStats(np.uint8(ink > 0.05))
+    small = stats[:, cv2.CC_STAT_AREA] < 2000
+    cut = small & (np.bincount(marks[margin], minlength=len(stats)) > 0)
+    return ink * ~(margin | cut[marks])
