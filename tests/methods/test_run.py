@@ -81,9 +81,9 @@ def test_both_kinds_are_treated_in_turn_and_can_be_passed_back():
 
 def test_strength_runs_from_cautious_to_aggressive():
     page = DIRTY[:500, :600]
-    cautious, usual, bold = (sdude.denoise(page, method=Auto(s)) for s in (0, 0.5, 1))
-    assert (page <= cautious).all() and (cautious <= usual).all() and (usual <= bold).all()
-    assert page.sum() < cautious.sum() < usual.sum() < bold.sum()
+    cautious, usual, bold = (sdude.denoise(page, method=Auto(s)) != page for s in (0, 0.5, 1))
+    assert (cautious <= usual).all() and (usual <= bold).all()
+    assert 0 < cautious.sum() < usual.sum() < bold.sum()
 
 
 def test_specks_spare_nodata():
@@ -94,8 +94,6 @@ def test_specks_spare_nodata():
 
 
 def test_specks_say_when_they_cannot_work():
-    with pytest.warns(sdude.SdudeWarning, match="too few lone specks"):
-        assert (sdude.denoise(nearly_empty(), method=Specks()) == nearly_empty()).all()
     for data in (samples.labels((30, 30)), DIRTY.ravel(), DIRTY.reshape(9, 100, -1)):
         with pytest.raises(ValueError, match="flat pages of two values"):
             sdude.denoise(data, method=Specks())

@@ -3,9 +3,10 @@
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 
 from sdude.geometry.grid import Mask
-from training.pages.draws import SIDE, Random
+from training.pages.draws import SIDE, Random, blurred
 
 _LARGEST = 300  # Pixels in a blot.
 _VARIANTS = 150  # Shapes of each family.
@@ -15,13 +16,26 @@ _STEPS = [(0, 1), (1, 0), (0, -1), (-1, 0)]
 def dusted(rng: Random, ink: Mask, size: float) -> Mask:
     """The page with specks on it, and at times with blots and pinholes too."""
     typical = rng.scale(1.6, np.clip(size**2 / 130, 4, 30))
-    rate = rng.scale(2e-5, 1e-3) if rng.chance(0.27) else rng.uniform(1e-3, 8e-3)
+    rate = rng.scale(2e-5, 1e-3) if rng.chance(0.55) else rng.uniform(1e-3, 7e-3)
     dirt = _scattered(rng, min(rate, 0.04 / typical), typical)
-    if rng.chance(0.15):
-        dirt |= _scattered(rng, rng.scale(1e-5, 1e-4), rng.scale(30, 150), rng.integers(2))
-    if rng.chance(0.25):
-        ink = ink & ~_scattered(rng, rng.scale(5e-4, 1e-2), rng.scale(1.2, max(2, typical / 2)))
+    if rng.chance(0.18):
+        dirt |= _scattered(rng, rng.scale(1e-5, 1e-4), rng.scale(30, 150), int(rng.chance(0.3)))
+    if rng.chance(0.1):
+        dirt = _grain(rng) | dirt & rng.chance(0.3)
+    if rng.chance(0.3):
+        holes = _scattered(rng, rng.scale(1e-3, 1.5e-2), rng.scale(1.2, max(3, typical / 2)))
+        # Toner drops out in the middle of a stroke; dust on a negative falls anywhere.
+        ink = ink & ~(holes & ndimage.binary_erosion(ink) if rng.chance(0.7) else holes)
     return ink | dirt
+
+
+def _grain(rng: Random) -> Mask:
+    """The pepper that a sharpening scanner makes of tinted paper, in patches and bands."""
+    shade = rng.uniform(0.15, 0.5) * rng.clouds(rng.scale(20, 300), rng.uniform(0.4, 0.9))
+    shade += rng.uniform(0, 0.3) * rng.field(rng.scale(3, 30), rng.scale(1, 20))
+    noise = rng.standard_normal((SIDE, SIDE), np.float32)
+    noise -= rng.uniform(0, 1.5) * blurred(noise, 1)
+    return noise / noise.std() + shade > rng.uniform(2.2, 3.4)
 
 
 def _scattered(rng: Random, rate: float, typical: float, family: int | None = None) -> Mask:

@@ -12,7 +12,8 @@ from training.pages.scans import aged_scan, office_scan
 from training.pages.sheets import new_sheet, old_sheet
 
 _SCANS = 3  # Of each sheet: drawing costs more than scanning.
-_OLD_SHARE = 0.44
+_OLD_SHARE = 0.42
+_TURNED = 0.2  # Without pages fed sideways, writing that runs down would pass for show-through.
 
 
 def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
@@ -24,7 +25,8 @@ def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
             sheet = old_sheet(rng)
             alike = sorted(backs[-100:], key=lambda back: abs(np.log(back.size / sheet.size)))
             for _ in range(_SCANS):
-                noisy, wanted = aged_scan(rng, sheet, rng.pick(alike[:15]))
+                scan, turns = aged_scan(rng, sheet, rng.pick(alike[:15])), rng.integers(1, 4)
+                noisy, wanted = np.rot90(scan, turns * rng.chance(_TURNED), (1, 2)).copy()
                 yield dusted(rng, noisy, sheet.size) if rng.chance(0.12) else noisy, wanted
             backs = [*backs[-100:], sheet]
         else:

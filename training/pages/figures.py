@@ -99,7 +99,8 @@ def music(rng: Random, size: float) -> Field:
                 canvas.line([(ends[0], beam), (ends[1], beam)], 0.45 * space)
             if rng.chance(0.3):
                 arc = down.mean() + up * space * (2 + np.sin(turn / 2))
-                canvas.line(np.column_stack([np.linspace(x, ends[1] + space, 16), arc]), 1.3 * pen)
+                slur = np.column_stack([np.linspace(x, ends[1] + space, 16), arc])
+                canvas.line(slur, rng.uniform(0.4, 1.3) * pen)
             if rng.chance(0.35):
                 label = rng.pick(["3", "1", "4", "+", "6", "-", ">", phrase(rng, 5)])
                 canvas.write(x, top + space * rng.pick([-1.5, 7]), label, words)
@@ -107,6 +108,17 @@ def music(rng: Random, size: float) -> Field:
             if rng.chance(0.3):
                 canvas.line([(x - space, top), (x - space, top + 4 * space)], 1.5 * pen)
     return canvas.coverage()
+
+
+def hairlines(rng: Random) -> Field:
+    """Rules and curves whose darkness wavers about the threshold."""
+    canvas, along = Canvas(), np.linspace(0, 1, 200)[:, None]
+    for start in rng.uniform(0, SIDE, (rng.integers(1, 7), 2)):
+        course = rng.pick([(1, 0), (0, 1), rng.standard_normal(2)]) * along * rng.scale(40, 400)
+        bends = np.column_stack([rng.curve(3), rng.curve(3)]) * rng.scale(5, 40) * rng.chance(0.6)
+        canvas.line(start + course + bends, rng.uniform(1, 2.2))
+    wavering = rng.uniform(0.6, 1) + rng.uniform(0.1, 0.3) * rng.field(rng.scale(3, 20))
+    return canvas.coverage() * wavering.clip(0, 1)
 
 
 def code(rng: Random, size: float) -> Field:
@@ -127,9 +139,9 @@ def _trace(rng: Random, canvas: Canvas, path: np.ndarray, pen: float, solid: flo
     def points(distances: np.ndarray) -> np.ndarray:
         return np.column_stack([np.interp(distances, travelled, axis) for axis in path.T])
 
-    if rng.chance(0.65):
-        radius = rng.scale(0.9, 3.2)
-        canvas.dots(points(np.arange(0, travelled[-1], radius * rng.uniform(3.2, 11))), radius)
+    if rng.chance(0.75):
+        radius = rng.scale(1.1, 3.2)
+        canvas.dots(points(np.arange(0, travelled[-1], radius * rng.uniform(3.2, 12))), radius)
         return
     dash, gap, alternate = rng.scale(3, 30), pen + rng.scale(3, 14), rng.chance(0.3)
     for number, start in enumerate(np.arange(0, travelled[-1], dash + gap)):

@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Marks
-from sdude.methods.specks.features import UNIT, Components, Scale, features
+from sdude.methods.specks.features import UNIT, Components, Statistics, features
 from training.pages.draws import SIDE, Random
 from training.pages.examples import examples
 from training.pages.network import UNet
@@ -23,24 +23,29 @@ _BATCH, _CROP = 6, 192  # A crop must show enough to tell a picture from a stain
 _ADAM_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 0.004, 0.014, 0.92, 0.03
 _POOL = 1200  # Pages in memory. The oldest gives way to a new one every other step.
 _SPECK = 40  # Pixels.
-_CAUTION = 2  # Erasing a small true mark costs so many times more than leaving a speck.
+_CAUTION = 2  # Lost print, a small mark or a pinhole, costs so many times more than a speck.
+_STEPS_A_UNIT = 4  # Weights are kept as bytes.
 
 
 def encoded(rng: Random, noisy: Mask, wanted: Mask) -> np.ndarray:
     """The network's planes, then which pixels are wrong, then the weight of each in the loss."""
     parts = Components.of(noisy)
-    usual = Scale.of(parts)
-    # On a whole page the usual mark may be a headline's or a picture's, far from here.
+    usual = Statistics.of(parts)
+    # On a whole page the usual mark may be a headline's or a picture's, far from here,
+    # and the dirt may be thicker or thinner elsewhere.
     error = rng.normal(0, 0.35 if rng.chance(0.25) else 0.1)
-    planes = features(parts, Scale(usual.area * np.exp(2 * error), usual.width * np.exp(error)))
+    area, width = usual.area * np.exp(2 * error), usual.width * np.exp(error)
+    planes = features(parts, Statistics(area, width, usual.lone * rng.lognormal(0, 0.4)))
     wrong = noisy != wanted
-    small = np.maximum(planes[1], planes[2]) / np.float32(UNIT)
-    # A dot counts for more than its pixels. Stains are so many pixels, and so often in doubt,
-    # that they would drown what there is to learn from dust.
-    weight = (1 + small**2 / 2) * np.where((small > 0.5) & ~wrong, np.float32(_CAUTION), 1)
-    errors = Marks.of(wrong).area
+    small, errors = np.maximum(planes[1], planes[2]) / np.float32(UNIT), Marks.of(wrong).area
+    # A dot counts for more than its pixels, and the more so on a page that has few specks.
+    rarity = np.interp(len(errors), [20, 400], [4, 1.3])
+    weight = (1 + small**2) * np.where(small > 1, np.float32(rarity), 1)
+    weight *= np.where((small > 0.5) & noisy & wanted | wrong & ~noisy, _CAUTION, 1)
+    # Stains are so many pixels, and so often in doubt, that they would drown all else.
     weight *= np.interp(errors[errors > _SPECK].sum() / wrong.size, [0.002, 0.02], [2.5, 1])
-    return np.concatenate([planes, [wrong, (8 * weight).round()]], dtype="u1", casting="unsafe")
+    weight = (_STEPS_A_UNIT * weight).round().clip(max=255)
+    return np.concatenate([planes, [wrong, weight]], dtype="u1", casting="unsafe")
 
 
 def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]:
@@ -57,7 +62,7 @@ def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]
         pages.extend(islice(stream, step % 2))
         batch = _batch(rng, pages)
         odds = network(batch[:, :-2].contiguous(memory_format=torch.channels_last))
-        wrong, weight = batch[:, -2].float(), batch[:, -1] / 8
+        wrong, weight = batch[:, -2].float(), batch[:, -1] / _STEPS_A_UNIT
         loss = functional.binary_cross_entropy_with_logits(odds, wrong, weight)
         network.zero_grad()
         loss.backward()
@@ -78,7 +83,7 @@ def _batch(rng: Random, pages: Sequence[np.ndarray]) -> Tensor:
     while len(crops) < _BATCH:
         top, left = rng.integers(SIDE - _CROP + 1, size=2)
         crop = rng.pick(pages)[:, top : top + _CROP, left : left + _CROP]
-        if rng.chance(0.3 + 20 * np.count_nonzero(crop[0]) / _CROP**2):
+        if rng.chance(0.4 + 20 * np.count_nonzero(crop[0]) / _CROP**2):
             crops.append(crop)
     return torch.from_numpy(np.stack(crops))
 

@@ -83,6 +83,8 @@ def engraving(rng: Random) -> Field:
     if rng.chance(0.7):
         where = ramp(4 * (rng.clouds(rng.scale(60, 250)) + rng.uniform(-0.5, 1)))
         ink += where * (_foliage(rng) - ink)
+        if rng.chance(0.4):  # A tree against a blank sky.
+            ink *= where
     return blurred(ink, 0.4)
 
 
@@ -91,7 +93,7 @@ def _foliage(rng: Random) -> Field:
     canvas, length, pen = Canvas(), rng.scale(1.5, 5), rng.uniform(1, 2.6)
     density = 0.45 + 0.4 * rng.clouds(rng.scale(20, 120), 0.7)
     heading, curl = rng.normal(0, 1.5) + rng.random() * rng.field(80), rng.scale(0.2, 1.3)
-    for x, y in rng.integers(SIDE, size=(int(rng.uniform(4000, 14000) / length), 2)):
+    for x, y in rng.integers(SIDE, size=(int(rng.scale(5000, 26000) / length), 2)):
         if rng.random() < density[y, x]:
             angles = heading[y, x] + rng.normal(0, curl, rng.integers(2, 7)).cumsum()
             steps = length * np.column_stack([np.cos(angles), np.sin(angles)])

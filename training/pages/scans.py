@@ -41,7 +41,9 @@ def aged_scan(rng: Random, sheet: Sheet, back: Sheet) -> tuple[Mask, Mask]:
     grain = rng.clouds(rng.scale(1.5, 8), rng.uniform(0.6, 1.3))
     strength = rng.uniform(0.75, 1) + rng.uniform(0, 0.14) * rng.clouds(rng.scale(10, 150), 0.7)
     # The threshold is set for the print, so hairlines break but do not vanish.
-    level = min(level, 0.75 * float(np.quantile(blurred(front, 0.7)[front >= front.max() / 2], 0.5)))
+    level = min(
+        level, 0.75 * float(np.quantile(blurred(front, 0.7)[front >= front.max() / 2], 0.5))
+    )
     level = max(level, 0.22)
     if rng.chance(0.35):  # Faint writing is still writing.
         faint = level * rng.uniform(1.2, 1.8) + rng.uniform(0.02, 0.12) * rng.field(rng.scale(2, 9))
@@ -52,14 +54,14 @@ def aged_scan(rng: Random, sheet: Sheet, back: Sheet) -> tuple[Mask, Mask]:
     if rng.chance(0.92):
         if rng.chance(0.6):
             stains += _show_through(rng, back) * (1 + rng.scale(0.04, 0.4) * grain)
-        for kind, probability in (_stain, 0.3), (_shadow, 0.14), (_foxing, 0.3), (_fibres, 0.15):
+        for kind, probability in _AGEING.items():
             if rng.chance(probability):
                 stains += kind(rng) * (1 + rng.scale(0.04, 0.3) * grain)
         stains += rng.scale(0.06, 0.5) * grain * (1 + rng.uniform(0, 0.4) * rng.field(200))
     blur = rng.uniform(0.4, 1.0)
     grey = blurred(1 - (1 - printed) * (1 - (level * stains).clip(-0.1, 0.95)), blur)
     grey += rng.scale(0.005, 0.04) * rng.standard_normal(grey.shape, np.float32)
-    if rng.chance(0.45):  # A local threshold hollows out wide stains.
+    if rng.chance(0.35):  # A local threshold hollows out wide stains.
         window = int(rng.uniform(21, 80))
         grey -= rng.uniform(0.3, 0.7) * (cv2.blur(grey, (window, window)) - 0.15)
     ink, strokes = grey > level, np.uint8(front > 0.35)
@@ -88,19 +90,19 @@ def _show_through(rng: Random, back: Sheet) -> Field:
     ghost = _distorted(rng, back.ink, back.size)[:, ::-1]
     ghost = blurred(ghost.T if rng.chance(0.1) else ghost, rng.uniform(0.7, 1.5 + back.size / 30))
     patches = 1 + rng.uniform(0.1, 0.4) * rng.clouds(rng.scale(8, 150), 0.75)
-    return ghost / max(0.25, float(ghost.max())) * patches * rng.uniform(0.8, 1.5)
+    return ghost / max(0.25, float(ghost.max())) * patches * rng.uniform(0.85, 1.7)
 
 
 def _stain(rng: Random) -> Field:
-    depth = rng.clouds(rng.scale(40, 350), rng.uniform(0.15, 0.5)) - rng.uniform(0.7, 1.9)
+    depth = rng.clouds(rng.scale(40, 300), rng.uniform(0.1, 0.45)) - rng.uniform(0.7, 1.7)
     tide_line = np.exp(-np.minimum((depth * rng.uniform(8, 30)) ** 2, 30)) * rng.chance(0.3)
-    return ramp(depth * rng.scale(0.7, 20)) * rng.uniform(0.7, 1.8) + rng.random() * tide_line
+    return ramp(depth * rng.scale(1, 20)) * rng.uniform(0.8, 2.4) + rng.random() * tide_line
 
 
 def _shadow(rng: Random) -> Field:
     """Shade along an edge of the page, or along a fold."""
-    distance = np.abs(ROWS - rng.uniform(0, SIDE) * rng.chance(0.3))
-    shade = rng.uniform(1.1, 2.4) * np.exp(-distance / rng.scale(6, 90))
+    distance = np.abs(ROWS - rng.uniform(0, SIDE) * rng.chance(0.5))
+    shade = rng.uniform(1.2, 3) * np.exp(-distance / rng.scale(8, 90))
     return np.rot90(shade, rng.integers(4))
 
 
@@ -119,3 +121,6 @@ def _fibres(rng: Random) -> Field:
         steps = rng.normal(rng.normal(0, 3, 2), rng.uniform(0.5, 3), (int(rng.scale(3, 100)), 2))
         canvas.line(start + steps.cumsum(axis=0), rng.scale(0.7, 4))
     return blurred(canvas.coverage(), 0.8) * rng.uniform(0.8, 1.5) * (1 + 0.3 * rng.field(8))
+
+
+_AGEING = {_stain: 0.36, _shadow: 0.24, _foxing: 0.24, _fibres: 0.12}  # With their probabilities.

@@ -13,8 +13,8 @@ from training.pages.draws import COLUMNS, ROWS, SIDE, Field, Random
 # How often each kind of content is drawn.
 _OLD = {text.prose: 4, text.handwriting: 4.5, text.other_script: 2, text.table: 0.3}
 _OLD |= {figures.music: 0.3, figures.plan: 0.2}
-_NEW = {text.prose: 4, text.handwriting: 0.7, text.other_script: 1.6, text.table: 1.6}
-_NEW |= {figures.music: 1.3, figures.plan: 1.2, figures.plot: 2}
+_NEW = {text.prose: 5, text.handwriting: 0.7, text.other_script: 1.6, text.table: 1.6}
+_NEW |= {figures.music: 1.5, figures.plan: 1.2, figures.plot: 3}
 _PICTURES = {pictures.halftone: 5, pictures.dither: 1.3, pictures.photograph: 0.7}
 _PICTURES |= {pictures.stipple: 1.6, pictures.engraving: 2.5}
 
@@ -42,6 +42,8 @@ def new_sheet(rng: Random) -> Sheet:
     """A page of a magazine, a report or a score."""
     size = rng.scale(24, 52) if rng.chance(0.65) else rng.scale(9, 130)
     ink, picture = rng.weighted(_NEW)(rng, size), np.zeros((SIDE, SIDE), bool)
+    if rng.chance(0.1):  # Hairlines, which the threshold breaks into rows of crumbs.
+        ink = np.maximum(ink, figures.hairlines(rng))
     if rng.chance(0.2):
         kind = figures.code if rng.chance(0.1) else rng.weighted(_NEW)
         ink = np.where(_panel(rng), kind(rng, max(9, size * rng.scale(0.4, 2.5))), ink)
@@ -54,8 +56,8 @@ def new_sheet(rng: Random) -> Sheet:
         overprinted = np.maximum(ink, tones) if rng.chance(0.6) else tones * (1 - ink)
         ink = np.where(picture, overprinted if rng.chance(0.2) else tones, ink * ~gutter)
     ink = _with_margin(rng, ink)
-    if rng.chance(0.07):  # The scanner's lid and punched holes are not the network's to remove.
-        edge = ROWS + rng.normal(0, 0.02) * COLUMNS + rng.scale(0.1, 2) * rng.clouds(30, 0.8)
+    if rng.chance(0.05):  # The scanner's lid and punched holes are not the network's to remove.
+        edge = ROWS + rng.normal(0, 0.02) * COLUMNS + rng.scale(0.1, 1) * rng.clouds(30, 0.6)
         hole = np.hypot(ROWS - rng.uniform(0, 150), COLUMNS - 200) < rng.uniform(12, 45)
         black = hole if rng.chance(0.3) else edge < rng.scale(4, 200)
         ink = np.maximum(ink, np.rot90(black, rng.integers(4)))

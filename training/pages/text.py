@@ -60,7 +60,7 @@ def prose(rng: Random, size: float) -> Field:
     canvas, file = Canvas(), latin_font(rng)
     leading, accents = rng.scale(1.0, 2.2), 0.1 * rng.chance(0.3)
     left = rng.uniform(0, SIDE / 2) if rng.chance(0.3) else -size
-    ragged, leaders, capitals = rng.chance(0.35), rng.chance(0.08), rng.chance(0.1)
+    ragged, leaders, capitals = rng.chance(0.35), rng.chance(0.2), rng.chance(0.1)
     y = rng.uniform(0, size)
     while y < SIDE + size:
         odd = rng.chance(0.1)

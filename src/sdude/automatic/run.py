@@ -42,10 +42,9 @@ from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
 
 _INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
-_GLANCE = 1 << 21  # The cells in which to look for dirt that denoising has uncovered,
-_UNCOVERED = 0.0004  # and its least rate, which is above that of a denoiser's own leavings.
+_UNCOVERED = 0.0002  # The least rate of specks after denoising: above that of its own leavings.
 
-NO_DIRT = "the page has too few lone specks to learn its dirt from, so none were removed"
+NO_DIRT = "the page is blank, so no specks were removed"
 
 
 @dataclass(frozen=True)
@@ -114,10 +113,8 @@ def _automatic(
     is_given_clean = is_idle and assumptions.channel is not None
     if is_page(grid) and assumptions.content != "labels" and not (is_given_clean or done.warnings):
         insist = auto.strength >= _INSISTENT
-        may_be_dirty = (
-            insist or is_idle or survey(page.sample(_GLANCE), pool, least_rate=_UNCOVERED)
-        )
-        if may_be_dirty and (dirt := survey(page, pool, insist=insist)):
+        dirt = survey(page, pool, insist=insist)
+        if dirt and (insist or is_idle or dirt.rate >= _UNCOVERED):
             if is_scan(page, assumptions.content):
                 done = _untouched(grid, assumptions) if is_idle else done
                 return _clumped(Specks(auto.strength), page, dirt, done, pool.part(share, 1))
@@ -186,9 +183,7 @@ def _plan(
     return plan_counted(method, grid, model.costs, pool)
 
 
-def _clumped(
-    method: Specks, page: Grid, dirt: tuple[Dirt, ...], done: Run, pool: ThreadPool
-) -> Run:
+def _clumped(method: Specks, page: Grid, dirt: Dirt | None, done: Run, pool: ThreadPool) -> Run:
     """`done`, followed by the removal of `dirt` from `page`, which is its output."""
     plan = plan_specks(method, page, dirt, pool.part(0, 0.8))
     if not dirt:

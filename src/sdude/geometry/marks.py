@@ -28,9 +28,10 @@ class Marks:
     width: Ints
 
     @classmethod
-    def of(cls, ink: Mask) -> "Marks":
+    def of(cls, ink: Mask, *, diagonal: bool = True) -> "Marks":
+        """Without `diagonal` the groups are 4-connected, as the paper between marks is."""
         runs = _runs(np.ascontiguousarray(ink).view(np.uint8))
-        return cls(ink.shape, runs, *_measure(runs, _join(runs)))
+        return cls(ink.shape, runs, *_measure(runs, _join(runs, int(diagonal))))
 
     @cached_property
     def side(self) -> Ints:
@@ -46,17 +47,6 @@ class Marks:
 
     def centres(self, which: NDArray[Any]) -> tuple[Ints, Ints]:
         return self.top[which] + self.height[which] // 2, self.left[which] + self.width[which] // 2
-
-    def beats(self, which: Indices, pitch: int) -> Plane:
-        """Across and down from each of these marks, how many of like size keep step with it.
-
-        Three places on each side are tried, at the best spacing up to `pitch`.
-        """
-        return _beats(self._areas, *self.centres(which), self.area[which], self.side[which], pitch)
-
-    @cached_property
-    def _areas(self) -> Plane:
-        return self.painted(self.area * (self.area < 256))
 
     def painted(self, values: NDArray[Any]) -> Plane:
         """An image of each mark's value, on 0."""
@@ -99,17 +89,17 @@ def _root(parents: Ints, run: int) -> int:
 
 
 @kernel
-def _join(runs: Ints) -> int:
+def _join(runs: Ints, slack: int) -> int:
     """Fill in each run's mark, and count the marks. A parent always precedes its child."""
     parents = runs[:, 3]
     above = 0
     for run in range(len(runs)):
-        row, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        row, start, stop = runs[run, 0], runs[run, 1] - slack, runs[run, 2] + slack
         parents[run] = run
-        while runs[above, 0] < row - 1 or (runs[above, 0] < row and runs[above, 2] < start):
+        while runs[above, 0] < row - 1 or (runs[above, 0] < row and runs[above, 2] <= start):
             above += 1
         other = above
-        while runs[other, 0] < row and runs[other, 1] <= stop:
+        while runs[other, 0] < row and runs[other, 1] < stop:
             a, b = _root(parents, other), _root(parents, run)
             parents[max(a, b)] = min(a, b)
             other += 1
@@ -146,22 +136,3 @@ def _paint(runs: Ints, values: Plane, plane: Plane) -> None:
         if value:
             for column in range(runs[run, 1], runs[run, 2]):
                 line[column] = value
-
-
-@kernel
-def _beats(plane: Plane, rows: Ints, columns: Ints, areas: Ints, sides: Ints, most: int) -> Plane:
-    beats = np.zeros((len(rows), 2), np.uint8)
-    line = np.empty(6 * most + 1, np.uint8)
-    for i in range(len(rows)):
-        for axis in range(2):
-            for step in range(len(line)):
-                row = rows[i] + axis * (step - 3 * most)
-                column = columns[i] + (1 - axis) * (step - 3 * most)
-                inside = 0 <= row < plane.shape[0] and 0 <= column < plane.shape[1]
-                line[step] = inside and 3 * abs(np.int32(plane[row, column]) - areas[i]) <= areas[i]
-            for pitch in range(sides[i] + 1, most + 1):
-                hits = 0
-                for beat in range(1, 4):
-                    hits += line[3 * most + beat * pitch] + line[3 * most - beat * pitch]
-                beats[i, axis] = max(beats[i, axis], hits)
-    return beats

@@ -98,12 +98,13 @@ class Learned:
 
 @dataclass(frozen=True)
 class Specks:
-    """Remove dirt that comes in clumps from a two-valued page, taught by the page's own dirt.
+    """Remove dirt that comes in clumps from a two-valued page: specks, stains, show-through.
 
     Parameters
     ----------
     strength
         From 0, which removes only what is surely dirt, to 1, which removes all that may be.
+        From 0.75 up, black borders, punched holes and feeder streaks go too.
     """
 
     strength: float = 0.5

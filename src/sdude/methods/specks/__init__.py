@@ -1,7 +1,9 @@
-"""`Specks`: `survey` finds dirt that comes in clumps, and `plan_specks` learns to remove it."""
+"""`Specks`: `survey` finds out whether a page is dirty, and `plan_specks` cleans it.
 
-from sdude.methods.specks.dirt import Dirt
+Both ask one network, which was trained on simulated pages. See docs/specks.md.
+"""
+
 from sdude.methods.specks.plan import plan_specks
-from sdude.methods.specks.survey import survey
+from sdude.methods.specks.survey import Dirt, survey
 
 __all__ = ["Dirt", "plan_specks", "survey"]

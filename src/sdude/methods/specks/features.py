@@ -12,17 +12,23 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Ints, Marks, Plane
+from sdude.methods.specks.rows import in_rows
+from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
 
-PLANES = 6
+PLANES = 8
 UNIT = 64  # The planes are bytes, in which this stands for 1.
 LONGEST = 128  # Marks with a longer side all read alike, so that a block needs only such a halo.
 
 _FULL_AREA = 4096  # Pixels. A larger mark is not small at any resolution.
 _LEAST_GLYPH = 8  # Pixels a side. Dust and the dots of a halftone have no say in the page's scale.
-_BODY_TEXT = 200, 3  # The scale of 10 point type at 300 dpi, for a page that has no glyphs.
+_BODY = 200, 3  # The scale of 10 point type at 300 dpi, which has one vote on every page.
 _VOTE = 300  # The most outline that one mark weighs in the page's scale: about a word's.
 _USUAL = 0.7  # The quantile that stands for print. Dirt is smaller and thinner, and may be half.
+
+_CELL = 16  # Pixels a side: wider than a halftone's pitch, yet often empty in dense dust.
+_FEW_CELLS = 8  # Added to the empty ones, so that a page with next to none shows a low rate.
+_RARE = 2e-5  # Lone marks a pixel. Full stops alone come to about so many.
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Components:
 
     @classmethod
     def of(cls, ink: Mask) -> "Components":
-        return cls(ink, Marks.of(ink), Marks.of(~ink))
+        return cls(ink, Marks.of(ink), Marks.of(~ink, diagonal=False))
 
     @cached_property
     def outline(self) -> Ints:
@@ -43,35 +49,48 @@ class Components:
         pixels = np.ascontiguousarray(self.ink).view(np.uint8)
         return _half_perimeters(pixels, self.marks.runs, len(self.marks.area))
 
+    @cached_property
+    def cells(self) -> NDArray[np.uint64]:
+        """The pixels of ink in each square of a grid."""
+        ink = np.pad(self.ink, [(0, -length % _CELL) for length in self.ink.shape]).view(np.uint8)
+        bands = ink.reshape(len(ink) // _CELL, _CELL, -1).sum(axis=1, dtype=np.uint8)
+        return bands.reshape(len(bands), -1, _CELL).sum(axis=2)
+
+    @cached_property
+    def lone(self) -> Mask:
+        """Whether each mark has a cell to itself, and is no part of a dotted line."""
+        marks = self.marks
+        (row, top), (column, left) = np.divmod(marks.top, _CELL), np.divmod(marks.left, _CELL)
+        inside = (top + marks.height <= _CELL) & (left + marks.width <= _CELL)
+        lone = inside & (self.cells[row, column] == marks.area)
+        return lone & ~in_rows(marks, lone)
+
 
 @dataclass(frozen=True)
-class Scale:
-    """The area and stroke width of a page's usual mark, in pixels."""
+class Statistics:
+    """What is usual on a page: the size of its print, and how often small marks stand alone."""
 
-    area: float
-    width: float
+    area: float  # Of the usual mark, in pixels,
+    width: float  # and of its strokes.
+    lone: NDArray[np.float64]  # Lone marks of at least each area, for a pixel of open paper.
 
     @classmethod
-    def of(cls, parts: Components) -> "Scale":
-        glyphs = parts.marks.side >= _LEAST_GLYPH
-        if not glyphs.any():
-            return cls(*_BODY_TEXT)
-        area, outline = parts.marks.area[glyphs], parts.outline[glyphs]
-        measures, votes = (np.minimum(area, _FULL_AREA), area / outline), np.minimum(outline, _VOTE)
-        usual = (np.quantile(m, _USUAL, weights=votes, method="inverted_cdf") for m in measures)
-        return cls(*map(float, usual))
+    def of(cls, parts: Components) -> "Statistics":
+        return cls(*_usual_mark(parts), _lone_rates(parts))
 
 
-def features(parts: Components, usual: Scale) -> Plane:
+def features(parts: Components, usual: Statistics) -> Plane:
     """`PLANES` images, of which all but the third are 0 on paper.
 
     They hold the ink; how small each mark is; how small each hole is; how far a mark's area and
-    stroke width fall short of the usual ones; and how much of its bounding square it fills.
+    stroke width fall short of the usual ones; how much of its bounding square it fills; how common
+    lone marks are on the page; and how common those are that have about its area or more.
     """
     marks, holes = parts.marks, parts.holes
     bounded = marks.side <= LONGEST
     area = np.where(bounded, np.minimum(marks.area, _FULL_AREA), _FULL_AREA)
     width = np.where(bounded, marks.area / parts.outline, usual.width)
+    common = np.log1p(usual.lone / _RARE) / 3
     measures = [
         (marks, np.ones(len(area))),
         (marks, _smallness(marks)),
@@ -79,8 +98,39 @@ def features(parts: Components, usual: Scale) -> Plane:
         (marks, 1 + np.log(usual.area / area) / 2),
         (marks, 1 + np.log(usual.width / width) * 1.5),
         (marks, 2 * bounded * (marks.area / marks.side / marks.side)),
+        (marks, np.full(len(area), common[0])),
+        (marks, common[np.minimum(area - area // 8, len(common) - 1)]),
     ]
     return np.stack([owner.painted((UNIT * value).clip(0, 255)) for owner, value in measures])
+
+
+def means(marks: Marks, image: Floats) -> NDArray[np.float64]:
+    """The mean of the image over each mark."""
+    return _sums(np.ascontiguousarray(image), marks.runs, len(marks.area)) / marks.area
+
+
+def _usual_mark(parts: Components) -> tuple[float, float]:
+    """The area and stroke width of the page's print."""
+    marks = parts.marks
+    # Halftone dots that touch at their corners form chains, whose strokes are under a pixel wide.
+    glyphs = (marks.side >= _LEAST_GLYPH) & (marks.area >= parts.outline)
+    area, outline = marks.area[glyphs], parts.outline[glyphs]
+    votes = np.append(np.minimum(outline, _VOTE), _VOTE)
+    area, width = (
+        np.quantile(np.append(measure, prior), _USUAL, weights=votes, method="inverted_cdf")
+        for measure, prior in zip((area.clip(max=_FULL_AREA), area / outline), _BODY, strict=True)
+    )
+    return float(area), float(width)
+
+
+def _lone_rates(parts: Components) -> NDArray[np.float64]:
+    """By least area, the lone marks over the area of the empty cells.
+
+    For dirt that falls at random this follows its rate, however much of the page is printed:
+    print and halftones have few of either.
+    """
+    counts = np.bincount(parts.marks.area[parts.lone], minlength=_CELL**2 + 2)
+    return counts[::-1].cumsum()[::-1] / (_CELL**2 * (np.sum(parts.cells == 0) + _FEW_CELLS))
 
 
 def _smallness(marks: Marks) -> NDArray[np.float64]:
@@ -100,3 +150,15 @@ def _half_perimeters(ink: Plane, runs: Ints, count: int) -> Ints:
                 edges -= ink[row - 1, column]
         lengths[runs[run, 3]] += edges
     return lengths
+
+
+@kernel
+def _sums(image: Floats, runs: Ints, count: int) -> NDArray[np.float64]:
+    """For each mark, the sum of the image over its pixels."""
+    sums = np.zeros(count)
+    for run in range(len(runs)):
+        line, total = image[runs[run, 0]], 0.0
+        for column in range(runs[run, 1], runs[run, 2]):
+            total += line[column]
+        sums[runs[run, 3]] += total
+    return sums

@@ -1,37 +1,103 @@
-"""Remove the specks that trained judges condemn."""
+"""Clean a page tile by tile: flip what the network takes for dirt."""
 
 from dataclasses import dataclass
+from itertools import product
 
-from sdude.geometry.grid import Grid
-from sdude.methods.plan import Outcome
-from sdude.methods.specks.dirt import Dirt
-from sdude.methods.specks.judges import Court, tiles_of
-from sdude.methods.specks.suspects import Window
-from sdude.methods.specks.training import train
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.geometry.grid import Box, Grid, Mask
+from sdude.geometry.marks import Marks
+from sdude.methods.plan import Outcome, Removal
+from sdude.methods.specks.artefacts import artefacts
+from sdude.methods.specks.classifier import Classifier
+from sdude.methods.specks.features import LONGEST, means
+from sdude.methods.specks.survey import Dirt
 from sdude.methods.specs import Specks
+from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
+
+_TILE = 1024  # Tiles keep their places in the whole array, so that its blocks agree with it.
+_CONTEXT = 48  # Pixels around a tile that the network is shown.
+_HIGH = 0.75  # The least strength at which borders, punched holes and streaks go.
+_LISTED = 24  # Removals that an outcome lists.
+
+Corner = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class SpecksPlan:
+    """`Specks` for one page, or for any block of it."""
+
     method: Specks
-    courts: tuple[Court, ...]
+    ink: int = 0
+    classifier: Classifier | None = None  # None leaves the page as it is.
+    artefacts: Marks | None = None
 
     def reach(self, ndim: int) -> int:
-        return max((court.margin for court in self.courts), default=0)
+        return LONGEST
 
     def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome:
-        cleaned = grid.symbols.copy()
-        bar = 400 ** (0.5 - self.method.strength)  # Odds from 20 to 1 down to 1 to 20.
+        if (classifier := self.classifier) is None:
+            return Outcome(grid.symbols)
+        # Places count from the corner of the block's halo, which lies at `origin` in the page.
+        corner = np.array(grid.corner or (0, 0))
+        origin = np.array(grid.origin or (0, 0)) - corner
+        ink = (grid.symbols if grid.surround is None else grid.surround) == self.ink
+        flipped = self._artefacts_in(ink, origin)
+        ink &= ~flipped
 
-        def clean(tile: Window) -> None:
-            for court in self.courts:
-                cleaned[tile][court.odds(grid, tile) > bar] = 1 - court.symbol
+        def clean(tile: Corner) -> list[tuple[float, Removal]]:
+            near, seen = (np.maximum(tile - margin, 0) for margin in (LONGEST, _CONTEXT))
+            window = ink[_box(near, tile + _TILE + LONGEST)]
+            flips, wrong = classifier.flips(window, _box(seen, tile + _TILE + _CONTEXT, near))
+            first, last = np.maximum(tile, corner), np.minimum(tile + _TILE, corner + grid.shape)
+            flips, wrong = flips[_box(first, last, near)], wrong[_box(first, last, near)]
+            if grid.counted is not None:
+                flips &= grid.counted[_box(first, last, corner)]
+            flipped[_box(first, last)] ^= flips
+            return _removals(flips, wrong, first - corner) if explain else []
 
-        pool.map(clean, tiles_of(grid.shape))
-        return Outcome(cleaned)
+        firsts = corner - (origin + corner) % _TILE
+        tiles = product(*map(range, firsts, corner + grid.shape, (_TILE, _TILE)))
+        found = [each for some in pool.map(clean, map(np.array, tiles)) for each in some]
+        found.sort(key=lambda each: -each[0])
+        removals = sorted((each for _, each in found[:_LISTED]), key=lambda each: each.chance)
+        symbols = grid.symbols ^ flipped[_box(corner, corner + grid.shape)]
+        return Outcome(grid.with_symbols(symbols, grid.counted), removals=tuple(removals))
+
+    def _artefacts_in(self, ink: Mask, origin: Corner) -> Mask:
+        """Those of the page's artefacts that lie in this part of it."""
+        if (marks := self.artefacts) is not None:
+            page = marks.painted(np.ones(len(marks.area))).view(bool)
+            part = page[_box(origin, origin + ink.shape)]
+            # A plan that saw only a sample of a huge array has them in the wrong places.
+            if part.shape == ink.shape and ink[part].all():
+                return part
+        return np.zeros(ink.shape, bool)
 
 
-def plan_specks(method: Specks, page: Grid, dirt: tuple[Dirt, ...], pool: ThreadPool) -> SpecksPlan:
-    parts = (pool.part(i / len(dirt), (i + 1) / len(dirt)) for i in range(len(dirt)))
-    return SpecksPlan(method, tuple(map(train, [page] * len(dirt), dirt, parts)))
+def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool) -> SpecksPlan:
+    """The plan for a page in which `survey` found this `dirt`."""
+    if dirt is None:
+        return SpecksPlan(method)
+    found = Marks.of(artefacts(page.symbols == dirt.ink)) if method.strength >= _HIGH else None
+    return SpecksPlan(method, dirt.ink, Classifier.of(dirt, method.strength, pool), found)
+
+
+def _removals(flips: Mask, wrong: Floats, corner: Corner) -> list[tuple[float, Removal]]:
+    """The most doubtful patches of flips, each after how many of its pixels may have been right."""
+    patches = Marks.of(flips)
+    chance = means(patches, wrong)
+    doubt = patches.area * (1 - chance)
+    first = corner + np.column_stack([patches.top, patches.left])
+    last = first + np.column_stack([patches.height, patches.width])
+    return [
+        (doubt[i], Removal(_box(first[i], last[i]), float(chance[i])))
+        for i in np.argsort(-doubt, kind="stable")[:_LISTED]
+    ]
+
+
+def _box(first: Corner, last: Corner, corner: Corner | int = 0) -> Box:
+    """The box from `first` up to `last`, in an image that starts at `corner`."""
+    return tuple(map(slice, (first - corner).tolist(), (last - corner).tolist()))

@@ -1,113 +1,91 @@
-"""Whether a page has clumped dirt, and of what kind."""
+"""Whether a page shows dirt, and how much: the U-Net's opinion of a sample of it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from sdude.geometry.grid import Grid
-from sdude.geometry.marks import Indices, Marks
-from sdude.methods.specks.census import LARGEST, Census
-from sdude.methods.specks.dirt import Dirt, Shapes
-from sdude.methods.specks.rates import dust, rate_map, sums
+from sdude.geometry.grid import OVERVIEW, Grid, Mask
+from sdude.geometry.marks import Marks
+from sdude.methods.specks.features import Components, Statistics, features, means
+from sdude.methods.specks.rows import in_rows
+from sdude.methods.specks.unet import log_odds, logistic
 from sdude.runtime.threads import ThreadPool
 
-LEAST_RATE = 3e-5  # Specks a pixel.
+SMALL = 40  # The most pixels in a speck.
+BLOT = 32, 400  # Areas that dust seldom has, and the crumbs of stains and show-through often.
 
-_DUST_RATE = 2 * LEAST_RATE
-_FEWEST = 8
-_GLYPH = 120  # No letter has a longer side.
-_FAIR = 80  # Specks enough to show the sizes of the dirt without those near the print.
-
-
-def survey(
-    page: Grid, pool: ThreadPool, *, insist: bool = False, least_rate: float = LEAST_RATE
-) -> tuple[Dirt, ...]:
-    """The dirt of each colour that has some. To `insist` takes any lone marks for dirt."""
-    found = pool.quiet().map(lambda symbol: _Finding.of(page, symbol), range(2))
-    findings = [finding for finding in found if finding is not None]
-    dirty = [finding for finding in findings if finding.is_dirt(least_rate)]
-    if insist and findings and not dirty:
-        dirty = [max(findings, key=lambda finding: finding.census.open_area(2))]
-    return tuple(finding.dirt() for finding in dirty)
+_SAMPLE = 1_500_000  # Pixels that the network is shown: a sixth of a sheet at 300 dpi.
+_BAND = 256  # A sample is made of squares of this side, whose seams cut print into crumbs.
+_MOST_INK = 0.7  # A value that covers more of the page is its paper.
+_DUST = 3e-4  # Lone marks a pixel: more than the holes of a dark halftone come to.
+_POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
+_CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
+_FEWEST = 8  # Sure specks that make a page dirty. A few may be the network's mistakes,
+_MISTAKEN = 0.015  # and so may this share of the small marks of an engraving or of tiny print.
+_FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
 
 
 @dataclass(frozen=True)
-class _Finding:
-    """The small marks of one colour that stand alone in squares of some radius."""
+class Dirt:
+    """What a sample of a page shows of its dirt."""
 
-    symbol: int
-    census: Census
-    radius: int
-    letter: float  # The area of a typical glyph.
-    largest: int
-    specks: Indices
-
-    @classmethod
-    def of(cls, page: Grid, symbol: int) -> "_Finding | None":
-        census = Census.of(page.symbols == symbol, page.counted)
-        # The widest squares that still leave a fair part of the paper to count on.
-        radius = max(r for r in range(2, 13) if census.open_area(r) >= 0.3 * census.open_area(2))
-        specks = census.scattered(census.lone(radius, LARGEST // 2))
-        if len(specks) < _FEWEST or not census.open_area(radius):
-            return None
-        area = census.marks.area
-        glyphs = area[census.marks.side < _GLYPH]
-        letter = np.quantile(glyphs, 0.5, weights=glyphs, method="inverted_cdf")
-        largest = int(min(8 * np.median(area[specks]) + 8, max(0.6 * letter, 32), LARGEST))
-        specks = census.scattered(census.lone(radius, largest))
-        return cls(symbol, census, radius, letter, largest, specks) if len(specks) else None
-
-    def is_dirt(self, least_rate: float) -> bool:
-        """Whether the marks fall without regard to the print, and often enough to matter."""
-        return self._rate >= least_rate and (0.8 < self._roominess < 1.4 or self._is_dust)
-
-    @property
-    def _is_dust(self) -> bool:
-        """Whether they come in patches, yet are too fine and too many in open paper to be print."""
-        fine = np.median(self.census.marks.area[self.specks]) <= min(4, self.letter / 8)
-        plenty = self.radius >= 10 and len(self.specks) >= 50 and self._rate >= _DUST_RATE
-        return bool(fine and plenty and 0.4 < self._roominess <= 0.8)
-
-    @property
-    def _rate(self) -> float:
-        return len(self.specks) / self.census.open_area(self.radius)
-
-    @cached_property
-    def _roominess(self) -> float:
-        """How often the marks have still more room about them, over how often empty places do.
-
-        That is 1 for scattered dirt. Dots and stipple keep closer to other ink, and the dots of a
-        screen further apart. It is 0 if there is too little to tell.
-        """
-        census, wider = self.census, self.radius + max(1, round(0.4 * self.radius))
-        counts, area = census.marks_by_cell(self.specks), census.area_by_cell(self.radius)
-        # Dirtier parts have less room, so each part of the page sets its own expectation.
-        window = int(np.clip(np.sqrt(12 * counts.size / max(len(self.specks), 1)), 8, 64))
-        roomy = sums(census.area_by_cell(wider), window) / (sums(area, window) + 1)
-        expected, seen = (counts * roomy).sum(), np.sum(census.room[self.specks] >= wider)
-        # Narrow squares fit inside the print, so they need many more marks to be believed.
-        telling = self.radius > 2 and expected >= max(15, 1000 / self.radius**2)
-        return float(seen / expected) if telling else 0.0
-
-    def dirt(self) -> Dirt:
-        # Dots and accents stand alone too, so take the specks furthest from the print.
-        census, specks = self.census, self.specks
-        print_ = census.marks.area > self.largest
-        for distance in (8, 12, 17, 24):
-            further = self.census.apart(print_, distance)
-            left = specks[further.room[specks] > 0]
-            if len(left) < max(_FAIR, 0.15 * len(self.specks)):
-                break
-            census, specks = further, left
-        rate = len(specks) / max(census.open_area(self.radius), 1)
-        rates = rate_map(self.census, specks, self.radius, rate)
-        shapes = Shapes.cut(census.marks, self.specks, specks)
-        unit = _unit(census.marks, self.largest)
-        presumed = dust(self.census, np.clip(self.letter // 30, 1, 4)) if self._is_dust else None
-        return Dirt(self.symbol, shapes, rates, self.largest, unit, presumed)
+    ink: int  # The symbol of the print.
+    statistics: Statistics
+    sample: Mask  # Its ink,
+    specks: Mask  # the part of that which is likely to be specks,
+    shapes: Mask  # and the lone specks, whose sizes are a fair sample of the dust's.
+    count: int  # The marks and holes that are surely dirt,
+    rate: float  # and their number for each pixel.
+    spared: int  # The small marks that are likely to be print.
+    blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
+    pinholes: float  # and the same of the small holes.
 
 
-def _unit(marks: Marks, largest: int) -> int:
-    letters = marks.height[(marks.area > largest) & (marks.side < _GLYPH)]
-    return int(np.clip(round(np.median(letters) / 5), 2, 9)) if len(letters) >= 20 else 4
+def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
+    """The page's dirt, or `None` if it shows none. To `insist` returns it however little it is."""
+    page = page.sample(OVERVIEW)
+    areas = [np.count_nonzero(page.symbols == symbol) for symbol in (0, 1)]
+    inks = [int(ink) for ink in np.argsort(areas) if 0 < areas[ink] <= _MOST_INK * sum(areas)]
+    if not inks:
+        return None
+    found = pool.quiet().map(lambda ink: Statistics.of(Components.of(page.symbols == ink)), inks)
+    # The rarer value is the ink, unless a dark picture hides that the other lies about as dust.
+    choice = -1 if found[-1].lone[0] > 2 * found[0].lone[0] + _DUST else 0
+    dirt = _dirt(page.sample(_SAMPLE), inks[choice], found[choice])
+    return dirt if insist or dirt.count >= _FEWEST + _MISTAKEN * dirt.spared else None
+
+
+def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
+    parts = Components.of(sample.symbols == ink)
+    wrong = logistic(log_odds(features(parts, statistics)))
+    marks, holes, chance = parts.marks, parts.holes, means(parts.marks, wrong)
+    chance[in_rows(marks, chance > _LIKELY)] = 0
+    is_sure = _is_whole(marks) & (chance > _SURE)
+    hole_chance = means(holes, wrong) * _is_whole(holes)
+    count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
+    is_small, is_middling = marks.area <= SMALL, (marks.area > BLOT[0]) & (marks.area <= BLOT[1])
+    return Dirt(
+        ink,
+        statistics,
+        parts.ink,
+        specks=marks.painted(is_small & (chance > _LIKELY)).view(bool),
+        shapes=marks.painted(is_small & parts.lone & (chance > _POSSIBLE)).view(bool),
+        count=count,
+        rate=count / sample.count,
+        spared=int(np.sum(is_small & (chance <= _LIKELY))),
+        blots=_share(is_sure[is_middling]),
+        pinholes=_share(hole_chance[holes.area <= SMALL] > _SURE),
+    )
+
+
+def _share(are_dirt: Mask) -> float:
+    return float(are_dirt.sum() / (len(are_dirt) + _FEW_MARKS))
+
+
+def _is_whole(marks: Marks) -> Mask:
+    """Whether each mark lies clear of the seams that a sample may have."""
+    down, across = (
+        (start - 1) // _BAND == (start + length) // _BAND
+        for start, length in ((marks.top, marks.height), (marks.left, marks.width))
+    )
+    return down & across

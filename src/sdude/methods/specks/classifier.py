@@ -1,0 +1,84 @@
+"""From the networks' odds to the pixels that are flipped.
+
+All numbers here that are added or compared are log odds that a pixel is wrong.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdude.geometry.grid import Box, Mask
+from sdude.geometry.marks import Marks
+from sdude.methods.specks.features import Components, Statistics, features, means
+from sdude.methods.specks.patches import PatchClassifier
+from sdude.methods.specks.rows import in_rows
+from sdude.methods.specks.survey import SMALL, Dirt
+from sdude.methods.specks.unet import log_odds, logistic
+from sdude.neural.network import Floats
+from sdude.runtime.threads import ThreadPool
+
+_RANGE = np.log(20)  # What strength 0 takes from the odds, and strength 1 adds to them.
+_CAUTION = 0.6  # Taken from the odds of a mark as large as a dot, whose loss costs twice a speck.
+_SIZES = 3, 16, SMALL  # The areas of a mere crumb, of a dot, and of a large mark.
+# Taken from a large mark's odds, by the share of blots among the marks. The U-Net sees too little
+# of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
+_BLOTTED, _UNSTAINED = (0.015, 0.05), (2.5, 0.1)
+_PITTED, _UNPITTED = (0.05, 0.25), (2.5, 0.0)  # The same for holes, which may be a letter's own.
+_APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
+_TINY = 1e-6  # Keeps the log odds of a chance finite.
+
+_DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more often its own.
+_SHAPES = 50  # The fewest lone specks that show what the dust is like.
+_OWN = 0.75  # The weight of the page's own classifier against the U-Net,
+_TIMID = 0.4  # and what their mean lacks: both learned from pages on which dust had stayed.
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """Tells the dirt of one page from its print."""
+
+    statistics: Statistics
+    least: float  # The chance of being wrong above which a pixel is flipped.
+    unstained: float  # What is taken from the odds of a large mark,
+    unpitted: float  # and from those of a hole.
+    patches: PatchClassifier | None
+
+    @classmethod
+    def of(cls, dirt: Dirt, strength: float, pool: ThreadPool) -> "Classifier":
+        rate, shapes, patches = dirt.statistics.lone[0], Marks.of(dirt.shapes), None
+        if rate >= _DUSTY and len(shapes.area) >= _SHAPES:
+            specks = dirt.specks | dirt.shapes
+            patches = PatchClassifier.trained(dirt.sample, specks, shapes, rate, pool)
+        least = 1 / (1 + np.exp(_RANGE * (2 * strength - 1)))
+        unstained = float(np.interp(dirt.blots, _BLOTTED, _UNSTAINED))
+        unpitted = float(np.interp(dirt.pinholes, _PITTED, _UNPITTED))
+        return cls(dirt.statistics, least, unstained, unpitted, patches)
+
+    def flips(self, ink: Mask, seen: Box) -> tuple[Mask, Floats]:
+        """The pixels to flip, and the chance that each is wrong, if the networks see `seen`."""
+        odds = np.full(ink.shape, -np.inf, np.float32)
+        if not ink[seen].any():
+            return np.zeros(ink.shape, bool), logistic(odds)
+        parts = Components.of(ink)
+        odds[seen] = shipped = log_odds(features(parts, self.statistics)[:, *seen])
+        odds -= self.unpitted * ~ink
+        odds[ink] = self._tempered(parts.marks, odds, ink)
+        if self.patches is not None:
+            mean = (1 - _OWN) * shipped + _OWN * self.patches.log_odds(ink[seen])
+            odds[seen] = np.maximum(odds[seen], mean + _TIMID)
+        wrong = logistic(odds)
+        flips = wrong > self.least
+        for marks in parts.marks, parts.holes:  # A dot stays or goes whole.
+            small = marks.area <= SMALL
+            flips &= ~marks.painted(small).view(bool)
+            flips |= marks.painted(small & (means(marks, wrong) > self.least)).view(bool)
+        dotted = in_rows(parts.marks, means(parts.marks, wrong) > self.least / 2)
+        return flips & ~parts.marks.painted(dotted).view(bool), wrong
+
+    def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
+        """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
+        chance = means(marks, logistic(odds)).clip(_TINY, 1 - _TINY)
+        most = np.log(chance / (1 - chance)) + _APART
+        caution = np.interp(marks.area, _SIZES, (0, _CAUTION, self.unstained))
+        owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
+        return np.minimum(odds[ink], most[owners]) - caution[owners]

@@ -1,0 +1,139 @@
+"""Learn from a dusty page itself which pixels of its print are specks that have stuck to it.
+
+That takes a knowledge of the page's own type and screens, which no shipped network has. So the
+specks that the U-Net found are taken off and scattered again, and a small classifier learns to tell
+their pixels from the rest by the patch around each. Specks that touch the print are still among
+the rest, so a second round takes off those that the first found.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.geometry.grid import Mask
+from sdude.geometry.marks import Indices, Marks, Plane
+from sdude.neural.network import Examples, Floats, Network
+from sdude.runtime.jit import float_kernel
+from sdude.runtime.threads import ThreadPool
+
+_RADIUS = 5  # Of the square of single pixels in a patch.
+_BOX = 5  # Around it lie so many rows and columns of boxes, each of so many pixels a side.
+_REACH = _BOX**2 // 2
+_INPUTS = (2 * _RADIUS + 1) ** 2 + _BOX**2
+_DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
+
+_HIDDEN = 64, 32
+_ROUNDS = (800, 4), (3200, 12)  # Steps, and copies of the page. A long first round learns by heart.
+_LEARNING_RATE, _DECAY = 0.008, 0.1
+_DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
+_KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
+_TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
+_BATCH = 2048  # Patches that are scored at once.
+
+
+@dataclass(frozen=True)
+class Patches:
+    """An image, ready to be read in patches around the pixels of ink that are near paper."""
+
+    ink: Plane  # Both planes have a margin of `_REACH`.
+    boxes: Plane  # The ink in the box around each pixel.
+    places: Indices  # Flat, in the image without that margin.
+
+    @classmethod
+    def of(cls, ink: Mask) -> "Patches":
+        wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
+        height, width = np.add(ink.shape, 2 * _REACH)
+        rows = np.add.reduce([wide[i : i + height] for i in range(_BOX)], dtype=np.uint8)
+        boxes = np.add.reduce([rows[:, i : i + width] for i in range(_BOX)], dtype=np.uint8)
+        places = np.flatnonzero(ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP))
+        return cls(np.ascontiguousarray(wide[trim:-trim, trim:-trim]), boxes, places)
+
+    def at(self, places: Indices) -> Floats:
+        """A row of the classifier's inputs for each place."""
+        return _read(self.ink, self.boxes, places)
+
+
+@dataclass(frozen=True)
+class PatchClassifier:
+    """A network whose score, plus `prior`, is the log odds that a pixel of ink is dust."""
+
+    network: Network
+    prior: float
+
+    @classmethod
+    def trained(
+        cls, ink: Mask, specks: Mask, shapes: Marks, rate: float, pool: ThreadPool
+    ) -> "PatchClassifier":
+        """The classifier for dust of these `shapes` and this `rate`, some of it in `specks`."""
+        rng, dose = np.random.default_rng(0), max(rate, _DOSE)
+        network = Network.random((_INPUTS, *_HIDDEN), rng)
+        classifier, chance = cls(network, float(np.log(_KEPT * rate / dose))), specks * 1.0
+        for number, (steps, count) in enumerate(_ROUNDS):
+            if number:
+                # Against a page that keeps its dust, the odds of added dust are the chance of it.
+                chance = np.maximum(specks, np.exp(classifier.log_odds(ink).clip(max=0)))
+            cleaned = (ink & (chance < rng.uniform(*_TAKEN_OFF)) for _ in range(count))
+            copies = [_soiled(each, shapes, dose, rng) for each in cleaned]
+
+            def draw(count: int, copies: list[tuple[Patches, Mask]] = copies) -> Examples:
+                patches, added = copies[rng.integers(len(copies))]
+                picks = rng.integers(len(added), size=count)
+                inputs = patches.at(patches.places[picks])
+                return Examples.yes_or_no(inputs, added[picks], ~added[picks])
+
+            network = network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY)
+            classifier = cls(network, classifier.prior)
+            pool.report((number + 1) / len(_ROUNDS))
+        return classifier
+
+    def log_odds(self, ink: Mask) -> Floats:
+        """For each pixel, the log odds that it is dust; minus infinity on paper and deep in ink."""
+        patches, odds = Patches.of(ink), np.full(ink.shape, -np.inf, np.float32)
+        for start in range(0, len(patches.places), _BATCH):
+            places = patches.places[start : start + _BATCH]
+            odds.flat[places] = self.network.score(patches.at(places)) + self.prior
+        return odds
+
+
+def _soiled(
+    ink: Mask, shapes: Marks, rate: float, rng: np.random.Generator
+) -> tuple[Patches, Mask]:
+    """Examples from the page with `rate` specks a pixel added, and which of them are added ink."""
+    added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~ink
+    patches = Patches.of(ink | added)
+    labels = added.flat[patches.places]
+    used = labels | (rng.random(len(labels)) < _KEPT)
+    return Patches(patches.ink, patches.boxes, patches.places[used]), labels[used]
+
+
+def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
+    """An image of `count` of these marks, moved at random and half of them turned over."""
+    _, rows, columns = shapes.pixels(np.arange(len(shapes.area)))
+    chosen, image = rng.integers(len(shapes.area), size=count), np.zeros(shapes.shape, bool)
+    areas = shapes.area[chosen]
+    pixels = np.repeat(shapes.area.cumsum()[chosen] - areas.cumsum(), areas) + np.arange(
+        areas.sum()
+    )
+    shifts = np.repeat(rng.integers(image.size, size=count), areas)
+    turns = np.repeat(rng.choice([-1, 1], count), areas)
+    image.flat[(shifts + turns * (rows * image.shape[1] + columns)[pixels]) % image.size] = True
+    return image
+
+
+@float_kernel
+def _read(ink: Plane, boxes: Plane, places: Indices) -> NDArray[np.float32]:
+    """The pixels and boxes about each place, scaled so that paper is -0.75 and ink 1.25."""
+    inputs, side = np.empty((len(places), _INPUTS), np.float32), 2 * _RADIUS + 1
+    for i in range(len(places)):
+        row, column = divmod(places[i], ink.shape[1] - 2 * _REACH)
+        out = inputs[i]
+        for down in range(side):
+            line = ink[row + _REACH - _RADIUS + down, column + _REACH - _RADIUS :]
+            for across in range(side):
+                out[down * side + across] = np.float32(2 * line[across]) - np.float32(0.75)
+        for down in range(_BOX):
+            line = boxes[row + _BOX // 2 + _BOX * down, column + _BOX // 2 :]
+            for across in range(_BOX):
+                out[side**2 + down * _BOX + across] = line[_BOX * across] * (2 / _BOX**2) - 0.75
+    return inputs

@@ -1,0 +1,24 @@
+"""Ask the shipped U-Net which pixels are wrong. `training/pages` makes its weights."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sdude.geometry.marks import Plane
+from sdude.neural.network import Floats
+from sdude.neural.onnx import run_onnx
+
+WEIGHTS = Path(__file__).with_name("unet.onnx")
+_STRIDE = 32  # Of the network's coarsest level.
+
+
+def log_odds(planes: Plane) -> Floats:
+    """For each pixel of these `features`, the log odds that it has the wrong value."""
+    _, height, width = planes.shape
+    padded = np.pad(planes, [(0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)])
+    return run_onnx(WEIGHTS, padded[None])[0][0, :height, :width]
+
+
+def logistic(odds: Floats) -> Floats:
+    """The chances that have these log odds."""
+    return (1 + np.tanh(odds / 2)) / 2

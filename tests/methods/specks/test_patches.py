@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from sdude.geometry.marks import Marks
+from sdude.methods.specks.patches import PatchClassifier, Patches
+from sdude.runtime.threads import ThreadPool
+from sdude.samples import dirty
+
+
+def test_a_patch_is_a_square_of_pixels_and_the_means_of_boxes():
+    ink = np.random.default_rng(0).random((30, 40)) < 0.8
+    patches, wide = Patches.of(ink), np.pad(ink, 12)
+    near_paper = ndimage.convolve(ink.astype(int), np.ones((5, 5)), mode="constant") < 23
+    assert patches.places.tolist() == np.flatnonzero(ink & near_paper).tolist()
+    for place, inputs in zip(patches.places, patches.at(patches.places), strict=True):
+        row, column = divmod(place, 40)
+        around = wide[row : row + 25, column : column + 25]
+        seen = np.append(around[7:18, 7:18], around.reshape(5, 5, 5, 5).mean(axis=(1, 3)))
+        assert inputs == pytest.approx(2 * seen - 0.75, abs=1e-6)
+
+
+def test_free_specks_teach_it_those_that_touch_the_print():
+    clean = dirty.contents((700, 700), size=32) == 0
+    ink = clean | dirty.specks(clean.shape, 0.004)
+    free = ink & ~ndimage.binary_propagation(clean, np.ones((3, 3)), ink)
+    dust = PatchClassifier.trained(ink, free, Marks.of(free), 0.004, ThreadPool()).log_odds(ink) > 0
+    assert dust[ink & ~clean & ~free].mean() > 0.6 and dust[clean].mean() < 0.01
