@@ -1,12 +1,15 @@
-"""A small noisy map or volume, and what the library makes of it."""
+"""A small noisy map or volume, what the library makes of it, and files to keep it in."""
 
 import numpy as np
+import rasterio
+import zarr
 
 import sdude
 
 CLASSES = np.array([1, 2, 4], np.uint8)
 DUDE = "--noise 0.1 --method dude -k 2"
 METHOD = sdude.Dude(2)
+GRID = rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)
 
 
 def noisy_map(shape=(48, 64), seed=0, nodata=None):
@@ -25,3 +28,23 @@ def cleaned(cells, **options):
     result = sdude.denoise(cells, 0.1, method=METHOD, **options)
     assert (result != cells).any()
     return result
+
+
+def save_raster(name, cells, driver="GTiff", **profile):
+    bands = cells.reshape(-1, *cells.shape[-2:])
+    profile = {"crs": "EPSG:32633", "transform": GRID, "dtype": cells.dtype} | profile
+    with rasterio.open(name, "w", driver, *bands.shape[::-1], **profile) as raster:
+        raster.write(bands)
+
+
+def save_pyramid(name, series, version=3):
+    """OME-Zarr labels with the axes t, z, y and x, in three levels that keep z."""
+    axes = [{"name": axis, "type": "time" if axis == "t" else "space"} for axis in "tzyx"]
+    scales = [[{"type": "scale", "scale": [1, 3, 2**n, 2**n]}] for n in range(3)]
+    levels = [{"path": f"s{n}", "coordinateTransformations": it} for n, it in enumerate(scales)]
+    said = {"multiscales": [{"axes": axes, "datasets": levels}], "image-label": {}}
+    said = said if version == 2 else {"ome": said | {"version": "0.5"}}
+    group = zarr.create_group(name, zarr_format=version, attributes=said)
+    for n in range(3):
+        group.create_array(f"s{n}", data=series[..., :: 2**n, :: 2**n], chunks=(1, 8, 32, 32))
+    return group

@@ -51,7 +51,7 @@ def test_a_folder_is_searched_by_content_as_well_as_by_name(run, noisy, save):
     for name in ("fax.001", "map.tif", "map.tif.ovr", ".hidden.tif"):
         save(f"in/{name}", noisy, format="TIFF")
     Path("in/notes.txt").write_text("not a picture")
-    assert "left out in/map.tif.ovr and 1 more" in run("denoise in -o out --noise 0").stderr
+    assert "left out in/notes.txt: not" in run("denoise in -o out --noise 0").stderr
     assert names("out") == ["fax.001", "map.tif"]
 
 

@@ -14,7 +14,7 @@ from rasterio.enums import Resampling
 import sdude
 from sdude import samples
 from sdude.arrays import blocks
-from sdude.files import pipeline, streaming
+from sdude.files import large, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
@@ -28,7 +28,7 @@ TILES = {"tiled": True, "blockxsize": 48, "blockysize": 48}
 def _everything_is_large(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 128 * 128)
     monkeypatch.setattr(streaming, "_BATCH_CELLS", 3 * 128 * 128)
-    monkeypatch.setattr(pipeline, "_LARGE", 1000)
+    monkeypatch.setattr(large, "_LARGE", 1000)
 
 
 def raster(cells=LAND, mask=None, **profile):
@@ -80,7 +80,7 @@ def store(name="in.zarr", **settings):
 )
 def test_a_large_geotiff_is_never_read_whole_and_comes_out_the_same(run, profile, monkeypatch):
     raster(**profile)
-    monkeypatch.delattr("sdude.formats.rasters.geotiff.GeoTiff.rewrite")
+    monkeypatch.delattr("sdude.formats.rasters.raster.RasterFile.rewrite")
     record = json.loads(run(f"denoise in.tif -o out.tif --json {DUDE}").stdout)
     with rasterio.open("in.tif") as old, rasterio.open("out.tif") as new:
         assert (new.read(1) == EXPECTED).all() and (new.read_masks() == old.read_masks()).all()
@@ -199,8 +199,8 @@ def test_a_volume_in_slices_is_read_once_and_a_few_slices_at_a_time(run, monkeyp
     zarr.create_array("in.zarr", data=volume, chunks=(1, 70, 90))
     read, sizes = ZarrArray.read, []
 
-    def measured(array, box):
-        sizes.append((values := read(array, box)).size)
+    def measured(array, box, layer):
+        sizes.append((values := read(array, box, layer)).size)
         return values
 
     monkeypatch.setattr(ZarrArray, "read", measured)

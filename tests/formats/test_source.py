@@ -12,6 +12,7 @@ from formats.kit import mirror, pattern, read, rewrite, same, write
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from sdude.formats.catalogue import TARGETS
 from sdude.formats import SUFFIXES, FormatError, open_source
 
 FORMATS = {".png": "PNG", ".tif": "TIFF", ".pbm": "PNM", ".bmp": "BMP", ".gif": "GIF"}
@@ -146,7 +147,7 @@ def test_conversion_keeps_the_picture_or_is_refused(tmp_path, name):
     image, refused = pictures()[name]
     path = tmp_path / "in.png"
     image.save(path, dpi=(300, 150))
-    for suffix in set(SUFFIXES) - {".nii", ".nii.gz", ".npy"}:
+    for suffix in set(TARGETS) - {".nii", ".nii.gz", ".npy"}:
         if suffix in refused.split():
             with pytest.raises(FormatError, match="hold"):
                 rewrite(path, pytest.fail, f"out{suffix}")

@@ -8,9 +8,11 @@ import click
 from sdude.cli import options, terminal
 from sdude.cli.options import FILE
 from sdude.cli.terminal import UsageError
+from sdude.errors import InvalidValue
 from sdude.files import STREAM
 
 _WIDEST_TABLE = 20
+_WIDEST_MATRIX = 1024  # Values. The counts of more would take over a million cells.
 
 
 @click.command(cls=terminal.Command, short_help="Count the pixels in which two files differ.")
@@ -49,7 +51,12 @@ def compare(reference: Path, other: Path, output: Path | None, **flags: Any) -> 
     pairs = confusion(reference, other, options.read_options(flags), flags["nodata"], terminal.warn)
     rows = sorted({clean for clean, _ in pairs})
     columns = sorted({value for pair in pairs for value in pair})
-    counts = [[pairs[row, column] for column in columns] for row in rows]
+    has_matrix = len(rows) <= _WIDEST_MATRIX and len({b for _, b in pairs}) <= _WIDEST_MATRIX
+    if output and not has_matrix:
+        raise InvalidValue(
+            f"-o saves the counts of at most {_WIDEST_MATRIX:,} values; leave it out"
+        )
+    counts = [[pairs[row, column] for column in columns] for row in rows] if has_matrix else []
     pixels = pairs.total()
     errors = pixels - sum(pairs[value, value] for value in rows)
 
@@ -67,12 +74,13 @@ def compare(reference: Path, other: Path, output: Path | None, **flags: Any) -> 
                 path.write_text(table, encoding="utf-8")
     if flags["json"]:
         totals = {"error_rate": errors / pixels, "errors": errors, "pixels": pixels}
-        terminal.say_json(totals | {"rows": rows, "columns": columns, "counts": counts})
+        terminal.say_json(totals | {"rows": rows, "columns": columns, "counts": counts or None})
         return
     line = f"error rate {errors / pixels:.6g} ({errors:,} of {pixels:,} pixels differ)"
     terminal.say(line, aside=output == STREAM)
     if len(columns) > _WIDEST_TABLE:
-        terminal.note(f"{len(columns)} values are too many for a table here; use -o or --json")
+        advice = " here; use -o or --json" * has_matrix
+        terminal.note(f"{len(columns)} values are too many for a table{advice}")
     elif output != STREAM:
         body = [[str(v), *(f"{n:,}" for n in row)] for v, row in zip(rows, counts, strict=True)]
         terminal.say_table([["reference\\other", *map(str, columns)], *body])

@@ -29,49 +29,20 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
 
     import numpy as np
 
-    import sdude
     from sdude.files import jobs
-    from sdude.files.channels import channel_for, load_noise
-    from sdude.files.inputs import opened, value_counts
-    from sdude.files.outputs import writing
+    from sdude.files.channels import load_noise
+    from sdude.files.corruption import Corruption
     from sdude.files.records import portion
-    from sdude.formats import Page
-    from sdude.formats.catalogue import suffix_of
-    from sdude.report.pictures import differs
 
     terminal.check_stdout(output)
     jobs.check_clashes([jobs.Job(path, output)], {"channel": flags["channel"]}, {})
     noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
-    random = np.random.default_rng(seed)  # One stream, so that no two pages get the same noise.
-    changed = pixels = 0
-
-    def add_noise(page: Page) -> np.ndarray:
-        nonlocal changed, pixels
-        present = value_counts(page, flags["nodata"])
-        pixels += sum(present.values())
-        if not noise or not present:
-            return page.values
-        if isinstance(noise, float) and len(page.possible or present) < 2:
-            terminal.warn(
-                f"{', '.join(filter(None, [str(path), page.name]))}: left as it is, since it has "
-                "only one value; name others in the headers of a --channel file"
-            )
-            return page.values
-        nodata = [*page.nodata, *flags["nodata"]]
+    work = Corruption(noise, flags["nodata"], np.random.default_rng(seed), terminal.warn)
+    if noise:
         terminal.announce_compiling()
-        with naming(page.name):
-            channel = channel_for(noise, page, present, nodata, clean=True)
-            noisy = sdude.add_noise(page.masked(), channel, seed=random, nodata=nodata or None)
-        changed += int(np.count_nonzero(differs(page.values, np.ma.getdata(noisy))))
-        return np.ma.getdata(noisy)
-
-    with (
-        naming(path),
-        writing(output, overwrite=overwrite) as file,
-        opened(path, options.read_options(flags)) as source,
-    ):
-        source.write(file, suffix_of(output), add_noise)
-        jobs.check_replaceable(jobs.Job(path, output), source)
-        for text in source.notes:
-            terminal.note(f"{path}: {text}")
-    terminal.say(f"{path} -> {output}: changed: {portion(changed, pixels)}", aside=output == STREAM)
+    with naming(path):
+        work.run(jobs.Job(path, output), options.read_options(flags), overwrite=overwrite)
+    for text in work.notes:
+        terminal.note(f"{path}: {text}")
+    changed = portion(work.changed, work.pixels)
+    terminal.say(f"{path} -> {output}: changed: {changed}", aside=output == STREAM)

@@ -56,7 +56,11 @@ def inspect(path: Path, **flags: Any) -> None:
         if large := Pipeline(settings).large(path, None):
             from sdude.files.streaming import stream
 
-            tell(1, large.format, large.blank, stream(large, settings, pool))
+            records, notes = stream(large, settings, pool)
+            for number, (blank, record) in enumerate(zip(large.layers, records, strict=True), 1):
+                tell(number, large.format, blank, record)
+            for text in notes:
+                terminal.note(f"{path}: {text}")
             return
         with opened(path, settings.reading) as source:
             for index, page in enumerate(source.pages()):

@@ -1,7 +1,8 @@
 """Counting the pairs of values that two files hold at the same places."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -11,12 +12,38 @@ from sdude.errors import InvalidValue
 from sdude.files import Warn
 from sdude.files.faults import naming
 from sdude.files.inputs import opened, plain, valid
+from sdude.files.large import large_file, pages_in
 from sdude.formats import Page, ReadOptions
+from sdude.formats.large import Box, LargeArray, slabs
+from sdude.model.drift import without_drift
 
-MAX_VALUES = 1024
 _BLOCK = 1 << 20
 
 Pairs = Counter[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """A page in memory, or a layer of a file that is read by blocks."""
+
+    path: Path
+    page: Page
+    large: LargeArray | None = None
+    number: int = 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.large.shape if self.large else self.page.values.shape
+
+    def pieces(self, boxes: Iterable[Box], reading: ReadOptions) -> Iterator[Page]:
+        """The cells in each box."""
+        if self.large:
+            with naming(self.path):
+                yield from pages_in(self.large, self.number, boxes, reading)
+            return
+        for box in boxes:
+            missing = None if self.page.missing is None else self.page.missing[box]
+            yield replace(self.page, values=self.page.values[box], missing=missing)
 
 
 def confusion(
@@ -26,22 +53,30 @@ def confusion(
     pairs: Pairs = Counter()
     lopsided = 0
     for first, second in zip_longest(
-        _pages(reference, reading, warn), _pages(other, reading, warn)
+        _layers(reference, reading, warn), _layers(other, reading, warn)
     ):
         if first is None or second is None:
             longer, shorter = (other, reference) if first is None else (reference, other)
             raise InvalidValue(f"{longer} has more pages than {shorter}")
-        with naming(first.name):
-            if first.values.shape != second.values.shape:
+        with naming(first.page.name):
+            if first.shape != second.shape:
                 raise InvalidValue(
-                    f"{reference} has the shape {first.values.shape}, "
-                    f"but {other} has {second.values.shape}"
+                    f"{reference} has the shape {first.shape}, but {other} has {second.shape}"
                 )
-            here, there = valid(first, nodata), valid(second, nodata)
-            lopsided += int(np.count_nonzero(here != there))
-            both = here & there
-            counted = _count(first.values[both], second.values[both])
-            pairs += _by_colour(counted, first, second, warn)
+            if not first.page.lies_on(second.page, first.shape):
+                warn(
+                    "the files are georeferenced to different grids, and are compared cell by cell"
+                )
+            large = first.large or second.large
+            boxes, counted = list(slabs(large)) if large else [()], Counter[tuple[float, float]]()
+            for a, b in zip(
+                first.pieces(boxes, reading), second.pieces(boxes, reading), strict=True
+            ):
+                here, there = valid(a, nodata), valid(b, nodata)
+                lopsided += int(np.count_nonzero(here != there))
+                both = here & there
+                counted.update(_count(a.values[both], b.values[both]))
+            pairs += _by_colour(counted, first.page, second.page, warn)
     if lopsided:
         warn(f"{lopsided:,} pixels have data in only one file, and are not counted")
     if not pairs:
@@ -49,28 +84,30 @@ def confusion(
     return pairs
 
 
-def _pages(path: Path, reading: ReadOptions, warn: Warn) -> Iterator[Page]:
+def _layers(path: Path, reading: ReadOptions, warn: Warn) -> Iterator[_Layer]:
+    with naming(path):
+        large = large_file(path, None, reading, {"--threshold": reading.threshold is not None})
+    if large:
+        yield from (_Layer(path, page, large, n) for n, page in enumerate(large.layers))
+        return
     with naming(path), opened(path, reading) as source:
         for page in source.pages():
             if page.missing is not None and page.missing.all():
                 warn(f"{path}: {page.name or 'the image'} has no discrete data to compare")
-            yield page
+            yield _Layer(path, page)
 
 
 def _count(first: np.ndarray, second: np.ndarray) -> Pairs:
-    rows, columns = np.unique(first), np.unique(second)
-    if max(len(rows), len(columns)) > MAX_VALUES:
-        raise InvalidValue(f"at most {MAX_VALUES:,} values can be compared")
-    counts = np.zeros(len(rows) * len(columns), np.int64)
+    """The pairs that occur, in memory that does not grow with the square of the values."""
+    pairs: Pairs = Counter()
     for start in range(0, len(first), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        codes = rows.searchsorted(first[block]) * len(columns) + columns.searchsorted(second[block])
-        counts += np.bincount(codes, minlength=len(counts))
-    found = np.flatnonzero(counts)
-    pairs = zip(
-        plain(rows[found // len(columns)]), plain(columns[found % len(columns)]), strict=True
-    )
-    return Counter(dict(zip(pairs, counts[found].tolist(), strict=True)))
+        a, b = (without_drift(cells[start : start + _BLOCK]) for cells in (first, second))
+        rows, columns = np.unique(a), np.unique(b)
+        codes = rows.searchsorted(a) * len(columns) + columns.searchsorted(b)
+        found, counts = np.unique(codes, return_counts=True)
+        down, across = plain(rows[found // len(columns)]), plain(columns[found % len(columns)])
+        pairs.update(dict(zip(zip(down, across, strict=True), counts.tolist(), strict=True)))
+    return pairs
 
 
 def _by_colour(pairs: Pairs, first: Page, second: Page, warn: Warn) -> Pairs:

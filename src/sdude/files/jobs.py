@@ -10,7 +10,7 @@ from pathlib import Path
 from sdude.errors import SdudeError
 from sdude.files import STREAM, Warn
 from sdude.files.faults import UnusableNames
-from sdude.formats import SUFFIXES, Source, open_source
+from sdude.formats import SUFFIXES, Source, open_source, sidecars
 from sdude.formats.volumes.zarr import is_zarr
 
 _BOOKS = (".pdf", ".tif", ".tiff")
@@ -30,6 +30,11 @@ class Job:
         """The input, as messages call it."""
         more = f" and {len(self.following):,} more" if self.following else ""
         return f"{self.source}{more}"
+
+    @property
+    def output_name(self) -> str:
+        """The destination's name; nothing for stdout."""
+        return "" if self.destination == STREAM else self.destination.name
 
 
 def book_job(inputs: Sequence[Path], output: str, note: Warn) -> Job | None:
@@ -128,6 +133,8 @@ def check_replaceable(job: Job, source: Source) -> None:
 
 
 def _job(source: Path, destination: Path) -> Job:
+    if destination.suffix.lower() == ".vrt":
+        return Job(source, destination.with_suffix(".tif"))
     is_lossy = destination.suffix.lower() in (".jpg", ".jpeg", ".jpe", ".jfif")
     return Job(source, destination.with_suffix(".png") if is_lossy else destination)
 
@@ -150,11 +157,15 @@ def _is_known(path: Path) -> bool:
     return path.name.lower().endswith(SUFFIXES)
 
 
+def _is_sidecar(path: Path) -> bool:
+    return path.name.lower().endswith(sidecars.SUFFIXES)
+
+
 def _is_wanted(path: Path) -> bool:
     """Whether a file is named like data, or opens as data and is no sidecar such as a.tif.ovr."""
     if _is_known(path):
         return path.is_file() or not path.exists()  # A pipe would hang; a dead link should fail.
-    if _is_known(path.with_suffix("")) or not path.is_file():
+    if _is_known(path.with_suffix("")) or _is_sidecar(path) or not path.is_file():
         return False
     try:
         with open_source(path):
@@ -182,7 +193,7 @@ def _walk(top: Path, output: Path, note: Warn) -> Iterator[Path]:
         for path in (Path(root, name) for name in sorted(names) if name[0] != "."):
             if _is_wanted(path):
                 yield path
-            else:
+            elif not _is_sidecar(path):
                 others.append(path)
     yield from (Path(error.filename) for error in unlisted)
     if others:

@@ -20,7 +20,7 @@ from sdude.runtime import signals
 @contextmanager
 def writing(destination: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
     """Yield a seekable file whose content reaches the destination only if the block succeeds."""
-    if destination != STREAM and not _is_stream(destination):
+    if destination != STREAM and not is_stream(destination):
         with atomic_write(destination, overwrite=overwrite) as path, path.open("w+b") as file:
             yield file
         return
@@ -88,18 +88,6 @@ def atomic_folder(destination: Path, *, overwrite: bool = False) -> Iterator[Pat
                     shutil.rmtree(each, ignore_errors=True)
 
 
-def stale_sidecars(destination: Path) -> list[str]:
-    """A note for each file beside a new output from which a GIS would show the old cells."""
-    if destination == STREAM:
-        return []
-    beside = [f"{destination}.ovr", f"{destination}.OVR", str(destination.with_suffix(".rrd"))]
-    return [
-        f"{name} still holds overviews of the old cells; delete it, or run gdaladdo again"
-        for name in beside
-        if os.path.isfile(name)  # noqa: PTH113  (Path.is_file raises on an overlong name)
-    ]
-
-
 def _flush(path: Path) -> None:
     """Wait for the disk, so that a power cut cannot leave neither the old data nor the new."""
     with path.open("r+b") as file:
@@ -149,7 +137,8 @@ def _claim(temporary: Path, final: Path) -> None:
         temporary.replace(final)  # The file system has no hard links.
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
+    """Whether the path is a pipe or a device, which is written to and not replaced."""
     with _write_errors(str(path)):
         return path.is_char_device() or path.is_fifo()
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sdude import api
-from sdude.errors import InvalidValue
 from sdude.files.channels import channel_for, loss_for
-from sdude.files.inputs import ValueCounts, plain, valid, value_counts
+from sdude.files.inputs import ValueCounts, plain, value_counts
+from sdude.files.overlays import check_fit, known_classes, protected, whole
 from sdude.files.records import Record
 from sdude.files.settings import Settings
 from sdude.formats import Page
@@ -24,10 +24,12 @@ def denoise_page(page: Page, settings: Settings, pool: ThreadPool) -> tuple[Chan
     if (options := options_for(page, record.values, settings)) is None:
         return Change(page, page.values), record
     layout = (-1,) if settings.flatten else shape
+    check_fit(settings.protect, settings.known, page, shape)
     if settings.protect is not None:
-        options = replace(options, protect=_protected(settings.protect, shape).reshape(layout))
+        mask = np.broadcast_to(protected(whole(settings.protect)), shape)
+        options = replace(options, protect=mask.reshape(layout))
     if settings.known is not None:
-        options = replace(options, known=_known_cells(settings.known, page))
+        options = replace(options, known=known_classes(whole(settings.known)).reshape(layout))
     noisy = page.masked().reshape(layout)
     details = api.work(noisy, options, pool, explain=True)
     result = details.result
@@ -83,25 +85,3 @@ def _rate_warnings(counts: ValueCounts, settings: Settings) -> tuple[str, ...]:
             "values are swapped wholesale; leave it out to have the rate estimated",
         )
     return ()
-
-
-def _known_cells(known: Page, page: Page) -> np.ndarray:
-    """The known classes, masked where there are none."""
-    advice = "resample it to the data's grid, with the nearest neighbour"
-    if known.values.shape != page.values.shape:
-        raise InvalidValue(
-            f"the --known raster has the shape {known.values.shape}, but the data has "
-            f"{page.values.shape}; {advice}"
-        )
-    if not page.lies_on(known):
-        raise InvalidValue(f"the --known raster is georeferenced to another grid; {advice}")
-    return np.ma.masked_array(known.values, ~valid(known, ()), fill_value=0)
-
-
-def _protected(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The mask in the data's shape; a flat one covers every slice of a volume."""
-    if mask.shape != shape[-mask.ndim :]:
-        raise InvalidValue(
-            f"the --protect mask has the shape {mask.shape}, but the data has {shape}"
-        )
-    return np.broadcast_to(mask, shape)

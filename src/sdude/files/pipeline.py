@@ -16,10 +16,12 @@ import numpy as np
 
 from sdude.errors import InvalidValue
 from sdude.files import STREAM
+from sdude.files.companions import write_companions
 from sdude.files.faults import naming
 from sdude.files.inputs import opened
 from sdude.files.jobs import Job, check_replaceable
-from sdude.files.outputs import stale_sidecars, writing
+from sdude.files.large import large_file
+from sdude.files.outputs import writing
 from sdude.files.pages import denoise_page
 from sdude.files.records import Record
 from sdude.files.settings import Settings
@@ -27,13 +29,9 @@ from sdude.formats import Page, Source
 from sdude.formats.book import Book
 from sdude.formats.catalogue import suffix_of
 from sdude.formats.large import LargeArray
-from sdude.formats.source import open_large
-from sdude.formats.volumes.zarr import is_zarr
 from sdude.report.document import Pictures, Report
 from sdude.report.pictures import Change
 from sdude.runtime.threads import ThreadPool
-
-_LARGE = 1 << 27  # Pixels. A GeoTIFF with more is streamed.
 
 
 @dataclass
@@ -72,18 +70,13 @@ class Pipeline:
 
     def run(self, job: Job, pool: ThreadPool) -> FileResult:
         """Write the job's output, a page or a block at a time."""
-        result = self._write(job, pool)
-        result.notes += stale_sidecars(job.destination)
-        return result
-
-    def _write(self, job: Job, pool: ThreadPool) -> FileResult:
         if not job.following and (large := self.large(job.source, job.destination)):
             if self.draw_regions is not None:
                 raise InvalidValue("this file is read by blocks, so --regions cannot draw it")
             from sdude.files.streaming import stream
 
-            record = stream(large, self.settings, pool, job.destination, overwrite=self.overwrite)
-            return FileResult(job, records=[record], notes=list(large.notes))
+            records, notes = stream(large, self.settings, pool, job, overwrite=self.overwrite)
+            return FileResult(job, records=records, notes=notes)
         result = FileResult(job)
         if self.on_cluster:
             result.notes.append("only GeoTIFF and Zarr go to the cluster; this was done here")
@@ -101,28 +94,24 @@ class Pipeline:
                     page, result, pool.part(done / len(source), (done + 1) / len(source))
                 )
 
-            source.write(file, suffix_of(job.destination), denoised)
+            source.write(file, suffix_of(job.destination), denoised, job.output_name)
             check_replaceable(job, source)
             result.notes += source.notes
+            result.notes += write_companions(
+                source.companions, job, source.parts, overwrite=self.overwrite
+            )
         return result
 
     def large(self, source: Path, destination: Path | None) -> LargeArray | None:
-        """The file, if it is to be streamed: Zarr, or a GeoTIFF that is large or for a cluster."""
+        """The file, if it is to be streamed: Zarr, or a raster that is large or for a cluster."""
         settings = self.settings
         given = {
             "--threshold": settings.reading.threshold is not None,
-            "--protect": settings.protect is not None,
-            "--known": settings.known is not None,
             "--flatten": settings.flatten,
             "-o -": destination == STREAM,
         }
-        whole = [flag for flag, is_given in given.items() if is_given]
-        if whole and is_zarr(source):
-            raise InvalidValue(f"Zarr is read by blocks, which {whole[0]} cannot do; leave it out")
-        is_tiff = destination is None or destination.suffix.lower() in (".tif", ".tiff")
-        may_stream = is_tiff and not whole and source != STREAM and find_spec("dask")
-        least = math.inf if not may_stream else 0 if self.on_cluster else _LARGE
-        return open_large(source, settings.reading, least)
+        least = math.inf if not find_spec("dask") else 0 if self.on_cluster else None
+        return large_file(source, destination, settings.reading, given, least)
 
     def _opened(self, result: FileResult) -> AbstractContextManager[Source]:
         """The job's file, or its several files as one."""

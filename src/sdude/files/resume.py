@@ -3,7 +3,7 @@
 import hashlib
 import os
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -11,10 +11,10 @@ from typing import BinaryIO
 from sdude import __version__
 
 
-def fingerprint(source: Path, *settings: object) -> bytes:
+def fingerprint(sources: Sequence[Path], *settings: object) -> bytes:
     """A digest that changes with the input's files, the settings, or sdude itself."""
     digest = hashlib.blake2b(pickle.dumps((__version__, settings)))
-    for path in _files(source):
+    for path in (file for source in sources for file in _files(source)):
         status = path.stat()
         digest.update(repr((str(path), status.st_size, status.st_mtime_ns)).encode())
     return digest.digest()

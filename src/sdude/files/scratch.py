@@ -45,10 +45,9 @@ class BlockStore:
     def __contains__(self, box: Box) -> bool:
         return all(self._offsets.flat[number] >= 0 for number, _ in self._pieces(box))
 
-    @property
-    def changed(self) -> int:
-        """The sum of the counts that came with the boxes."""
-        return int(self._changed.sum())
+    def changed(self, box: Box) -> int:
+        """The sum of the counts that came with the boxes inside this one."""
+        return sum(int(self._changed.flat[number]) for number, _ in self._pieces(box))
 
     def put(self, box: Box, values: np.ndarray, changed: int = 0) -> None:
         """Store a box of values, with their mask if they have one."""

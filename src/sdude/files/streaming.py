@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,16 +25,20 @@ from sdude.arrays.blocks import Chunks
 from sdude.arrays.chunked import Chunked
 from sdude.errors import InvalidValue
 from sdude.files import schedulers
+from sdude.files.companions import write_companions
+from sdude.files.faults import naming
 from sdude.files.inputs import ValueCounts, plain
-from sdude.files.outputs import atomic_folder, atomic_write
+from sdude.files.jobs import Job
+from sdude.files.large import claim
+from sdude.files.overlays import Overlay, check_fit, known_classes, protected
 from sdude.files.pages import options_for, with_result
 from sdude.files.records import Record
 from sdude.files.resume import checkpoint_file, fingerprint
 from sdude.files.scratch import BlockStore
 from sdude.files.settings import Settings
+from sdude.formats import Page
 from sdude.formats.discrete import MAX_SHADES, accept, continuous_tone, may_be_shades
-from sdude.formats.large import Box, LargeArray
-from sdude.formats.volumes.zarr import ZarrArray
+from sdude.formats.large import Box, LargeArray, with_cells
 from sdude.runtime.threads import ThreadPool
 
 _BATCH_CELLS = 32 * blocks.BLOCK_CELLS  # Of the result, held at once.
@@ -45,52 +50,89 @@ def stream(
     large: LargeArray,
     settings: Settings,
     pool: ThreadPool,
-    destination: Path | None = None,
+    job: Job | None = None,
     *,
     overwrite: bool = False,
-) -> Record:
-    """Denoise `large`, and write the result if there is a `destination`."""
+) -> tuple[list[Record], list[str]]:
+    """Denoise each layer, and write the result if there is a `job`. Returns records and notes."""
+    check_fit(settings.protect, settings.known, large.layers[0], large.shape)
     with ExitStack() as stack:
-        path = None if destination is None else _claim(large, destination, overwrite, stack)
-        pool = _computing(pool, stack)
-
-        def scratch() -> BinaryIO:
-            # Beside the output, since the system's temporary folder may be held in memory.
-            return stack.enter_context(tempfile.TemporaryFile(dir=path and path.parent))
-
-        chunks, slabs = _grids(large)
-        is_staged = chunks != slabs
-        noisy = _lazy(large, chunks, _staged(large, scratch(), pool) if is_staged else large.read)
-        denoised: Any = noisy
-        record = Record("", large.shape, _value_counts(noisy, large, settings))
-        pool.report(_COUNTED)
-        if options := options_for(large.blank, record.values, settings):
-            details = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True)
-            denoised, record = details.result.denoised, with_result(record, details, settings)
-
-        computing = pool.part(_PLANNED, _COMPUTED)
-        if destination is None or path is None:
-            return replace(record, changed=_compute(large, noisy, denoised, None, computing))
-        if noisy.size > _BATCH_CELLS:
-            key = fingerprint(large.path, options, chunks, slabs)
-            file = stack.enter_context(checkpoint_file(path.with_name(destination.name)))
-        else:
-            key, file = b"", scratch()
-        finished = BlockStore(file, noisy.dtype, [chunks, slabs], key)
-        _compute(large, noisy, denoised, finished, computing)
-        with large.writing(path) as write:
-            for number, box in enumerate(boxes := _boxes(slabs), 1):
-                write(box, finished.get(box))
+        path = claim(large, job.destination, overwrite, stack) if job else None
+        folder, pool = path.parent if path else None, _computing(pool, stack)
+        overlays = {
+            name: _lazy_overlay(overlay, convert, large, folder, stack, pool.quiet())
+            for name, overlay, convert in (
+                ("protect", settings.protect, protected),
+                ("known", settings.known, known_classes),
+            )
+            if overlay is not None
+        }
+        store = None
+        if job and path:
+            store = _block_store(large, settings, path.with_name(job.output_name), stack)
+        records, count = [], len(large.layers)
+        for layer, blank in enumerate(large.layers):
+            part = pool.part(_COMPUTED * layer / count, _COMPUTED * (layer + 1) / count)
+            with naming(blank.name), ExitStack() as staging:
+                noisy = _lazy(large, layer, folder, staging, part.part(0, _COUNTED))
+                records.append(_layer(blank, layer, noisy, settings, overlays, store, part))
+        if not (job and path and store):
+            return records, list(large.notes)
+        with large.writing(path, job.output_name) as write:
+            for number, box in enumerate(boxes := _boxes(_grids(large)[1]), 1):
+                write(box, (store.get(_in_layer(layer, box))[0] for layer in range(count)))
                 pool.part(_COMPUTED, 1).report(number / len(boxes))
-        return replace(record, changed=finished.changed)
+        notes = write_companions(large.companions, job, large.parts, overwrite=overwrite)
+        return records, [*large.notes, *notes]
 
 
-def _claim(large: LargeArray, destination: Path, overwrite: bool, stack: ExitStack) -> Path:
-    """A temporary path that becomes the destination if the stack closes without an error."""
-    if isinstance(large, ZarrArray):
-        large.check_destination(destination)
-        return stack.enter_context(atomic_folder(destination, overwrite=overwrite))
-    return stack.enter_context(atomic_write(destination, overwrite=overwrite))
+def _layer(
+    blank: Page,
+    layer: int,
+    noisy: da.Array,
+    settings: Settings,
+    overlays: dict[str, Any],
+    store: BlockStore | None,
+    pool: ThreadPool,
+) -> Record:
+    """Denoise one layer into the store, and return its record."""
+    denoised: Any = noisy
+    record = Record(blank.name, noisy.shape, _value_counts(noisy, blank, settings))
+    pool.report(_COUNTED)
+    if options := options_for(blank, record.values, settings):
+        planning = pool.part(_COUNTED, _PLANNED)
+        details = api.work(noisy, replace(options, **overlays), planning, explain=True)
+        denoised, record = details.result.denoised, with_result(record, details, settings)
+    changed = _compute(blank, layer, noisy, denoised, store, pool.part(_PLANNED, 1))
+    if store is not None:
+        changed = store.changed(_in_layer(layer, tuple(slice(0, n) for n in noisy.shape)))
+    return replace(record, changed=changed)
+
+
+def _block_store(
+    large: LargeArray, settings: Settings, destination: Path, stack: ExitStack
+) -> BlockStore:
+    """A store with the layers along its first axis, which a long run keeps if it is stopped."""
+    grids = [((1,) * len(large.layers), *grid) for grid in _grids(large)]
+    if math.prod(large.shape) * len(large.layers) > _BATCH_CELLS:
+        inputs = [it for it in (large, settings.protect, settings.known) if it is not None]
+        paths = [p for it in inputs if not isinstance(it, Page) for p in (it.path, *it.parts)]
+        key = fingerprint(paths, settings, grids)
+        file = stack.enter_context(checkpoint_file(destination))
+    else:
+        key, file = b"", _scratch(destination.parent, stack)
+    # One type serves the layers, even where one of them is colours.
+    dtype = np.result_type(*{blank.values.dtype for blank in large.layers})
+    return BlockStore(file, dtype, grids, key)
+
+
+def _scratch(folder: Path | None, stack: ExitStack) -> BinaryIO:
+    # Beside the output, since the system's temporary folder may be held in memory.
+    return stack.enter_context(tempfile.TemporaryFile(dir=folder))
+
+
+def _in_layer(layer: int, box: Box) -> Box:
+    return slice(layer, layer + 1), *box
 
 
 def _computing(pool: ThreadPool, stack: ExitStack) -> ThreadPool:
@@ -128,17 +170,38 @@ def _boxes(chunks: Chunks) -> list[Box]:
     return da.core.slices_from_chunks(chunks)
 
 
-def _staged(large: LargeArray, file: BinaryIO, pool: ThreadPool) -> Callable[[Box], np.ndarray]:
-    """Copy the cells into `file` slab by slab, and return a function that reads a chunk of it."""
+def _lazy_overlay(
+    overlay: Overlay,
+    convert: Callable[[Page], np.ndarray],
+    large: LargeArray,
+    folder: Path | None,
+    stack: ExitStack,
+    pool: ThreadPool,
+) -> da.Array:
+    """What `convert` makes of an overlay, in the shape and the chunks of the data."""
+    chunks = _grids(large)[0]
+    if isinstance(overlay, Page):
+        cells = da.from_array(convert(overlay), chunks[-overlay.values.ndim :], name=False)
+    else:
+        blank = overlay.layers[0]
+        cells = _lazy(overlay, 0, folder, stack, pool)
+        meta = convert(with_cells(blank, cells._meta))
+        cells = cells.map_blocks(lambda block: convert(with_cells(blank, block)), meta=meta)
+        cells = cells.rechunk(chunks[-cells.ndim :])
+    return cells if cells.shape == large.shape else da.broadcast_to(cells, large.shape, chunks)
+
+
+def _lazy(
+    large: LargeArray, layer: int, folder: Path | None, stack: ExitStack, pool: ThreadPool
+) -> da.Array:
+    """A layer as a Dask array. One in strips or slices is first copied into blocks in `folder`."""
     chunks, slabs = _grids(large)
-    store = BlockStore(file, large.blank.values.dtype, [chunks, slabs])
-    pool.part(0, _COUNTED).map(lambda box: store.put(box, large.read(box)), _boxes(slabs))
-    return store.get
-
-
-def _lazy(large: LargeArray, chunks: Chunks, read: Callable[[Box], np.ndarray]) -> da.Array:
-    """The file as a Dask array whose chunks come from `read`."""
-    meta = np.empty((0,) * len(large.shape), large.blank.values.dtype)
+    meta = np.empty((0,) * len(large.shape), large.layers[layer].values.dtype)
+    read: Callable[[Box], np.ndarray] = partial(large.read, layer=layer)
+    if chunks != slabs:
+        store = BlockStore(_scratch(folder, stack), meta.dtype, [chunks, slabs])
+        pool.map(lambda box: store.put(box, large.read(box, layer)), _boxes(slabs))
+        read = store.get
 
     def chunk(block_info: dict) -> np.ndarray:
         return read(tuple(slice(*span) for span in block_info[None]["array-location"]))
@@ -148,22 +211,23 @@ def _lazy(large: LargeArray, chunks: Chunks, read: Callable[[Box], np.ndarray]) 
     return da.map_blocks(chunk, name=name, chunks=chunks, meta=meta, dtype=meta.dtype)
 
 
-def _value_counts(noisy: da.Array, large: LargeArray, settings: Settings) -> ValueCounts:
+def _value_counts(noisy: da.Array, blank: Page, settings: Settings) -> ValueCounts:
     """How many cells hold each value; continuous-tone data is refused."""
-    may_be_grey = not settings.reading.labels and may_be_shades(large.blank)
+    may_be_grey = not settings.reading.labels and may_be_shades(blank)
     try:
-        found = Chunked.of(noisy, "the file", [*large.blank.nodata, *settings.nodata]).histogram()
+        found = Chunked.of(noisy, "the file", [*blank.nodata, *settings.nodata]).histogram()
     except InvalidValue:
         if may_be_grey:
-            raise continuous_tone(large.blank) from None
+            raise continuous_tone(blank) from None
         raise
     if may_be_grey and len(found.values) > MAX_SHADES:
-        raise continuous_tone(large.blank)
+        raise continuous_tone(blank)
     return dict(zip(plain(found.values), found.counts.tolist(), strict=True))
 
 
 def _compute(
-    large: LargeArray,
+    blank: Page,
+    layer: int,
     noisy: da.Array,
     denoised: da.Array,
     store: BlockStore | None,
@@ -172,9 +236,9 @@ def _compute(
     """Compute the chunks that the store lacks, and return how many of their cells changed."""
     arrays = noisy.to_delayed().flat, denoised.to_delayed().flat
     tasks = [
-        (box, dask.delayed(_finished)(large, *pair))
+        (box, dask.delayed(_finished)(blank, *pair))
         for box, *pair in zip(_boxes(noisy.chunks), *arrays, strict=True)
-        if store is None or box not in store
+        if store is None or _in_layer(layer, box) not in store
     ]
     changed, step = 0, max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
     for start in range(0, len(tasks), step):
@@ -182,12 +246,12 @@ def _compute(
         for box, (values, changes) in zip(boxes, dask.compute(*batch), strict=True):
             changed += changes
             if store is not None:
-                store.put(box, values, changes)
+                store.put(_in_layer(layer, box), values[None], changes)
         pool.report(1 - (len(tasks) - start - len(batch)) / noisy.npartitions)
     return changed
 
 
-def _finished(large: LargeArray, noisy: np.ndarray, denoised: np.ndarray) -> tuple[np.ndarray, int]:
+def _finished(blank: Page, noisy: np.ndarray, denoised: np.ndarray) -> tuple[np.ndarray, int]:
     """Values that the file can hold, and how many were changed."""
-    page = accept(replace(large.blank, values=np.ma.getdata(noisy)), denoised)
+    page = accept(replace(blank, values=np.ma.getdata(noisy)), denoised)
     return page.values, int(api.changes(noisy, denoised))

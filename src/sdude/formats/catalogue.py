@@ -11,20 +11,48 @@ from typing import BinaryIO
 
 from sdude.formats import convert
 from sdude.formats.document import Document, lossy
+from sdude.formats.named import path_of
 from sdude.formats.page import FormatError, Page
+from sdude.formats.sidecars import header_of
 
 # The first bytes of each format, and the module and name of what opens it.
 _SIGNATURES = [
     (rb"\x89PNG\r\n\x1a\n", "images.png", "Png"),
-    (rb"II[*+]\0|MM\0[*+]", "rasters.geotiff", "open_tiff"),
+    (rb"II[*+]\0|MM\0[*+]", "rasters.raster", "open_tiff"),
     (rb"P[1-6][\s#]", "images.pnm", "Pnm"),
     (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "images.bmp", "Bmp"),
     (rb"GIF8[79]a", "images.gif", "Gif"),
     (rb"\x93NUMPY", "volumes.npy", "Npy"),
     (rb"\xff\xd8\xff", "images.jpeg", "Jpeg"),
     (rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", "Nifti"),
+    (rb"\0\0.\x01(\0\0..){4}\0\0\0.", "volumes.mgh", "Mgh"),
+    (rb"NRRD000\d", "volumes.nrrd", "Nrrd"),
+    (rb"(\w+ *=[^\n]*\n)*NDims *=", "volumes.metaimage", "MetaImage"),
+    (rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n", "rasters.netcdf", "NetCdf"),
+    (rb"EHFA_HEADER_TAG", "rasters.raster", "open_erdas"),
+    (rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<VRTDataset", "rasters.raster", "open_vrt"),
+    (rb"(?i)(ncols|nrows)\s+\d+\s.*\b[xy]ll(corner|center)", "rasters.raster", "open_ascii_grid"),
     (rb".*%PDF-\d", "pdf.pages", "ScannedPdf"),
 ]
+_MAY_BE_GZIPPED = ("volumes.nifti", "volumes.mgh")
+# Files of bare cells have no signature, but a .hdr file beside them. That also lies beside every
+# other file of the same stem, so only these suffixes count.
+_BARE = ("", ".dat", ".img", ".bil", ".bip", ".bsq", ".raw", ".bin", ".envi", ".flt")
+_HEADERS = [(rb"ENVI", "open_envi"), (rb"(?i).*\bncols\s", "open_bil")]
+# The suffixes of the formats that no other is converted to, where they mean nothing else.
+READ_ONLY = (
+    ".vrt",
+    ".bil",
+    ".bip",
+    ".bsq",
+    ".nc",
+    ".nrrd",
+    ".nhdr",
+    ".mha",
+    ".mhd",
+    ".mgh",
+    ".mgz",
+)
 _LOSSY = (".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".jp2", ".jxl", ".avif", ".heic", ".heif")
 
 
@@ -65,19 +93,36 @@ TARGETS = {
 
 def recognise(file: BinaryIO) -> Document:
     """Open a file as whatever its first bytes say it is."""
+    module, opener = opener_of(file)
+    file.seek(0)
+    return getattr(_module(module), opener)(file)
+
+
+def opener_of(file: BinaryIO) -> tuple[str, str]:
+    """The module that reads a file, and the name of what opens it there."""
     head = file.read(1024)
     if not head:
         raise FormatError("the file is empty")
+    path = path_of(file)
+    header = header_of(path) if path and path.suffix.lower() in _BARE else None
+    if header and not head.startswith(b"EHFA_HEADER_TAG"):
+        with header.open("rb") as text:
+            start = text.read(1024)
+        for pattern, opener in _HEADERS:
+            if re.match(pattern, start, re.DOTALL):
+                return "rasters.raster", opener
     signatures = _SIGNATURES
     if head.startswith(b"\x1f\x8b"):
         head = zlib.decompressobj(31).decompress(head + file.read(1 << 16), 1024)
-        signatures = [entry for entry in signatures if entry[1] == "volumes.nifti"]
-    file.seek(0)
+        signatures = [entry for entry in signatures if entry[1] in _MAY_BE_GZIPPED]
     for pattern, module, opener in signatures:
         if re.match(pattern, head, re.DOTALL):
-            return getattr(_module(module), opener)(file)
+            return module, opener
+    if path and path.suffix.lower() == ".hdr":
+        raise FormatError("this is only a header; name the file of cells, or save it as .nii")
     raise FormatError(
-        "the content is not PNG, TIFF, GeoTIFF, PBM, PGM, PPM, BMP, GIF, JPEG, PDF, NIfTI or .npy; "
+        "the content is not PNG, TIFF, PBM, PGM, PPM, BMP, GIF, JPEG, PDF, GeoTIFF, VRT, ERDAS, "
+        "ENVI with its .hdr, an ASCII grid, NetCDF, NIfTI, NRRD, MetaImage, MGH or .npy; "
         "convert it to one of these first"
     )
 
@@ -93,6 +138,8 @@ def keeps_format(document: Document, suffix: str) -> bool:
     """Whether a suffix is one that the document's own format goes by."""
     if suffix == ".pnm":
         return document.format == "PNM"
+    if suffix == document.suffix or suffix in document.other_suffixes:
+        return True
     return suffix in TARGETS and TARGETS[suffix] is TARGETS.get(document.suffix)
 
 
@@ -100,6 +147,8 @@ def target_for(suffix: str) -> Target:
     """The format that a suffix names."""
     if suffix in _LOSSY:
         raise lossy(suffix)
+    if suffix in (*READ_ONLY, ".img", ".asc", ".dat"):
+        raise FormatError(f"cannot convert to {suffix}; keep the input's format, or write .tif")
     if suffix not in TARGETS:
         raise FormatError(f"cannot write {suffix} files; use one of {', '.join(TARGETS)}")
     return TARGETS[suffix]

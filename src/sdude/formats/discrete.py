@@ -23,11 +23,15 @@ def prepare(page: Page, options: ReadOptions) -> Page:
     page = _hide_transparent(
         replace(page.as_stored(), content="labels") if options.labels else page
     )
-    if not options.labels and may_be_shades(page):
-        values = page.values if page.missing is None else page.values[~page.missing]
-        if len(distinct(without_drift(values, page.nodata), MAX_SHADES, page.nodata)) > MAX_SHADES:
-            raise continuous_tone(page)
+    if not options.labels and may_be_shades(page) and len(shades(page)) > MAX_SHADES:
+        raise continuous_tone(page)
     return page
+
+
+def shades(page: Page) -> np.ndarray:
+    """The values of the cells that have data: all of them, or at least more than `MAX_SHADES`."""
+    values = page.values if page.missing is None else page.values[~page.missing]
+    return distinct(without_drift(values, page.nodata), MAX_SHADES, page.nodata)
 
 
 def continuous_tone(page: Page) -> FormatError:

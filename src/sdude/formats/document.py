@@ -3,21 +3,36 @@
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import BinaryIO
+from pathlib import Path
+from types import MappingProxyType
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
 
 from sdude.errors import SdudeError
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import QUARTER_TURNS, upright
 
 Edit = Callable[[Page], Page]
+Companions = Mapping[str, bytes]
+"""Files that belong beside an output, by name."""
 
 # The most bytes that one compressed byte can stand for: 258 in 2 bits, and 4,096 in 12 bits.
 DEFLATE_RATIO, LZW_RATIO = 1032, 2731
 _DPI_RANGE = 0.1, 5e7  # What every format that has a resolution can hold.
 _METRIC_ROUNDING = 0.02  # Dots per inch; half a dot a metre is 0.013.
+
+
+class Output(NamedTuple):
+    """What a copy is called."""
+
+    name: str
+    """Nothing, for a stream."""
+    suffix: str
+    """That of its format, whatever the name ends in."""
 
 
 class Document(ABC):
@@ -30,6 +45,14 @@ class Document(ABC):
     format: str
     suffix: str
     """The usual suffix for what `rewrite` writes."""
+    other_suffixes: tuple[str, ...] = ()
+    """Further suffixes that `rewrite` can write."""
+    output = Output("", "")
+    """Set before `rewrite`, for the formats whose content depends on it."""
+    parts: Sequence[Path] = ()
+    """The other files that this one is read from."""
+    companions: Companions = MappingProxyType({})
+    """After `rewrite`, the other files of the copy."""
     shapes: list[tuple[int, ...]]
     """One for each page."""
     loss = ""
@@ -79,6 +102,29 @@ class Document(ABC):
 def same_layout(old: Page, new: Page) -> bool:
     """Whether the new page can be stored as the old one was."""
     return (old.kind, old.bits) == (new.kind, new.bits)
+
+
+def stacked(pages: list[Page]) -> Page:
+    """The pages as one volume."""
+
+    def layout(page: Page) -> tuple[object, ...]:
+        palette = None if page.palette is None else page.palette.tobytes()
+        return page.kind, page.white, page.inverted, page.values.dtype, page.nodata, palette
+
+    if len({layout(page) for page in pages}) > 1:
+        raise FormatError(
+            "the pages differ in depth or palette and are no volume; leave out --volume"
+        )
+    missing = None
+    if any(page.missing is not None for page in pages):
+        missing = np.stack([np.ma.getmaskarray(page.masked()) for page in pages])
+    values = np.stack([page.values for page in pages])
+    return replace(pages[0], values=values, missing=missing, name="")
+
+
+def slices(volume: Page) -> Iterator[Page]:
+    """A volume's pages, to be written."""
+    return (replace(volume, values=values, missing=None) for values in volume.values)
 
 
 def turned(page: Page, orientation: int) -> Page:

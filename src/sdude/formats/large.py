@@ -3,21 +3,28 @@
 A `LargeArray` holds only a path and a header, so it can be sent to another process to read there.
 """
 
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from sdude.formats.document import Companions
 from sdude.formats.page import FormatError, Page
 
 Box = tuple[slice, ...]
-Write = Callable[[Box, np.ndarray], None]
+Write = Callable[[Box, Iterator[np.ndarray]], None]
+"""Takes a box, and the values of each layer in it."""
+
+SLAB_CELLS = 1 << 22  # Few enough to hold several copies of, and enough to hide the cost of a read.
 
 
 class LargeArray(Protocol):
-    """One array in a file."""
+    """A file of one or more layers of the same shape, such as bands or times."""
 
     @property
     def path(self) -> Path: ...
@@ -33,17 +40,49 @@ class LargeArray(Protocol):
         """The shape of the pieces that the file is stored in."""
 
     @property
-    def blank(self) -> Page:
-        """The page without its cells."""
+    def layers(self) -> tuple[Page, ...]:
+        """The page of each layer, without its cells."""
 
     @property
-    def notes(self) -> tuple[str, ...]: ...
+    def parts(self) -> Sequence[Path]:
+        """The other files that this one is read from."""
 
-    def read(self, box: Box) -> np.ndarray:
+    @property
+    def notes(self) -> Sequence[str]:
+        """What the user should be told; complete after `writing`."""
+
+    @property
+    def companions(self) -> Companions:
+        """After `writing`, the other files of the copy."""
+
+    def read(self, box: Box, layer: int = 0) -> np.ndarray:
         """The values, masked if the file has a mask."""
 
-    def writing(self, path: Path) -> AbstractContextManager[Write]:
-        """Make a copy without cells at `path`, and yield the function that fills it."""
+    def writing(self, path: Path, name: str) -> AbstractContextManager[Write]:
+        """Yield the function that fills a copy at `path`, which will be called `name`."""
+
+
+def page_in(large: LargeArray, box: Box, layer: int = 0) -> Page:
+    """A layer's cells in a box."""
+    return with_cells(large.layers[layer], large.read(box, layer))
+
+
+def with_cells(blank: Page, cells: np.ndarray) -> Page:
+    """A layer's page, with cells that `read` returned."""
+    missing = np.ma.getmaskarray(cells) if np.ma.isMaskedArray(cells) else None
+    return replace(blank, values=np.ma.getdata(cells), missing=missing)
+
+
+def slabs(large: LargeArray) -> Iterator[Box]:
+    """Boxes of whole tiles, strips or chunks that cover a layer, in the order of its rows."""
+    sides = list(map(min, large.unit, large.shape))
+    for axis in reversed(range(len(sides))):
+        sides[axis] = min(large.shape[axis], sides[axis] * max(1, SLAB_CELLS // math.prod(sides)))
+    spans = (
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for side, length in zip(sides, large.shape, strict=True)
+    )
+    return itertools.product(*spans)
 
 
 def check_reachable(path: Path) -> None:

@@ -86,12 +86,12 @@ class Page:
             return self
         return replace(self, values=self.values ^ self.white, inverted=False)
 
-    def lies_on(self, other: "Page") -> bool:
-        """False if both are georeferenced, and to different grids."""
+    def lies_on(self, other: "Page", shape: tuple[int, ...]) -> bool:
+        """False if both are georeferenced, and to grids that part within `shape`."""
         if self.placement is None or other.placement is None:
             return True
         (system, ours), (other_system, theirs) = self.placement, other.placement
-        height, width = self.values.shape[-2:]
+        height, width = shape[-2:]
         corners = np.array([[0, width, 0], [0, 0, height], [1, 1, 1]])
         apart = np.abs(np.subtract(ours, theirs).reshape(2, 3) @ corners).max()
         return system == other_system and apart <= _ALIGNED * np.hypot(ours[0], ours[3])

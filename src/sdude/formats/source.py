@@ -2,7 +2,6 @@
 
 import gzip
 import math
-import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -14,17 +13,39 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from sdude.errors import SdudeError
-from sdude.formats.catalogue import TARGETS, Target, keeps_format, recognise, suffix_of, target_for
+from sdude.formats.catalogue import (
+    READ_ONLY,
+    TARGETS,
+    Target,
+    keeps_format,
+    opener_of,
+    recognise,
+    suffix_of,
+    target_for,
+)
 from sdude.formats.convert import keeping_numbers
 from sdude.formats.discrete import ContinuousTone, accept, prepare
-from sdude.formats.document import Document, blaming_the_file, blaming_the_format, system_reason
+from sdude.formats.document import (
+    Companions,
+    Document,
+    Output,
+    blaming_the_file,
+    blaming_the_format,
+    slices,
+    stacked,
+    system_reason,
+)
 from sdude.formats.large import LargeArray
 from sdude.formats.page import MAX_PIXELS, FormatError, Page, ReadOptions
-from sdude.formats.rasters.geotiff import LargeRaster
-from sdude.formats.volumes.zarr import ZarrArray, is_zarr
+from sdude.formats.rasters.raster import RasterFile
+from sdude.formats.sidecars import Sidecars
+from sdude.formats.volumes.pyramid import open_zarr
+from sdude.formats.volumes.zarr import is_zarr
 
 # Lower-case name endings worth picking out of a folder; test with `name.lower().endswith(...)`.
-SUFFIXES = tuple(TARGETS)
+SUFFIXES = (*TARGETS, *READ_ONLY)
+_IMAGES = ("PNG", "TIFF", "PNM", "BMP", "GIF", "JPEG")  # A GIS takes these with sidecars.
+_GZIPPED = (".nii.gz", ".mgz")
 MAX_STREAMED_PIXELS = 100_000_000_000
 
 
@@ -35,12 +56,24 @@ class _CallbackFailed(SdudeError):
 class Source:
     """A file opened by `open_source`."""
 
-    def __init__(self, document: Document, options: ReadOptions, suffix: str) -> None:
+    def __init__(
+        self,
+        document: Document,
+        options: ReadOptions,
+        suffix: str,
+        sidecars: Sidecars | None = None,
+    ) -> None:
         self.document = document
         self.format = document.format
-        """PNG, TIFF, GeoTIFF, PNM, BMP, GIF, JPEG, PDF, NIfTI or NPY."""
+        """The format's name, such as PNG or GeoTIFF."""
         self.notes = document.notes
         """What the user should be told; complete once the pages have been read or rewritten."""
+        self.parts = [*document.parts, *(sidecars.found.values() if sidecars else ())]
+        """The other files that this one is read from."""
+        self.companions: Companions = {}
+        """After `write`, the files that belong beside the copy."""
+        self._sidecars = sidecars
+        self._values_kept = True
         self._options = options
         self._suffix = suffix
         self._stacked = options.volume and len(document.shapes) > 1
@@ -60,15 +93,18 @@ class Source:
     def pages(self) -> Iterator[Page]:
         """Read the pages one at a time."""
         with blaming_the_file():
-            pages = self.document.pages()
-            for page in [_stack(list(pages))] if self._stacked else pages:
+            pages = map(self._described, self.document.pages())
+            for page in [stacked(list(pages))] if self._stacked else pages:
                 yield self._prepared(page)
 
-    def write(self, file: BinaryIO, suffix: str, change: Callable[[Page], np.ndarray]) -> None:
+    def write(
+        self, file: BinaryIO, suffix: str, change: Callable[[Page], np.ndarray], name: str = ""
+    ) -> None:
         """Write this file again with `change(page)` as each page's values, called in order.
 
         `file` must be seekable. The format is kept unless `suffix` names another. An unusable
-        format is refused before `change` is first called, as far as that can be known.
+        format is refused before `change` is first called, as far as that can be known. `name` is
+        the copy's, after which its `companions` are named.
         """
 
         def changed(page: Page) -> Page:
@@ -76,29 +112,54 @@ class Source:
                 values = change(page)
             except Exception as error:
                 raise _CallbackFailed from error
-            return accept(page, values)
+            new = accept(page, values)
+            if self._sidecars:
+                self._sidecars.tally(new.as_stored().values)
+            return new
 
         # A misnamed file that keeps its suffix keeps its format.
         if suffix in ("", self._suffix):
             suffix = self.document.suffix
         target = None if keeps_format(self.document, suffix) else self._target(suffix)
+        self.document.output = Output(name, suffix)
         try:
             with ExitStack() as stack:
                 stack.enter_context(blaming_the_file(writing=True))
-                if suffix == ".nii.gz":
+                if suffix in _GZIPPED:
                     file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)))
                 if target:
                     with blaming_the_format(suffix):
                         target.create(file, self._converted(target, changed))
                 elif self._stacked:
-                    slices = _slices(changed(next(self.pages())))
-                    self.document.rewrite(file, lambda _: next(slices))
+                    planes = slices(changed(next(self.pages())))
+                    self.document.rewrite(file, lambda _: next(planes))
                 else:
-                    self.document.rewrite(file, lambda page: changed(self._prepared(page)))
+                    self.document.rewrite(
+                        file, lambda page: changed(self._prepared(self._described(page)))
+                    )
+            self.companions = self._companions(name or f"copy{suffix}", target)
             return
         except _CallbackFailed as carrier:
             failure = cast(Exception, carrier.__cause__)
         raise failure
+
+    def _described(self, page: Page) -> Page:
+        """The page with what an image's sidecars say of it."""
+        if self._options.threshold is not None and page.possible is None:
+            self._values_kept = False
+        return self._sidecars.applied(page) if self._sidecars else page
+
+    def _companions(self, name: str, target: Target | None) -> Companions:
+        """The files that the format wrote, or an image's sidecars."""
+        if not self._sidecars or not self._sidecars.found:
+            return self.document.companions
+        if target and (target.holds == "array" or target is TARGETS[".pdf"]):
+            names = ", ".join(path.name for path in self.parts)
+            self.document.note(f"a GIS would not read {names} with this format; it is not copied")
+            return {}
+        for text in self._sidecars.notes(values_kept=self._values_kept):
+            self.document.note(text)
+        return self._sidecars.copies(name, values_kept=self._values_kept)
 
     def _prepared(self, page: Page) -> Page:
         """The page to denoise. A photograph among scans has no cell with data, so it is copied."""
@@ -117,6 +178,8 @@ class Source:
         if self._options.labels:
             return keeping_numbers(page, target.fit)
         fitted = target.fit(page)
+        if self._sidecars and self._sidecars.found:
+            self._values_kept &= np.array_equal(fitted.values, page.values, equal_nan=True)
         is_rescaled = page.kind == fitted.kind == "grey" and 1 < page.white < fitted.white
         if is_rescaled:
             self.document.note("the grey levels are rescaled; --labels keeps their numbers")
@@ -147,7 +210,7 @@ class Source:
                 if self.format not in ("PNM", "NPY"):
                     self.document.note(f"converted from {self.format}: only {kept} are kept")
             is_sliced = target.holds == "pages" and page.values.ndim == 3
-            for part in _slices(changed(page)) if is_sliced else [changed(page)]:
+            for part in slices(changed(page)) if is_sliced else [changed(page)]:
                 yield self._fitted(part, target)
 
 
@@ -160,36 +223,40 @@ def open_source(origin: Path | BinaryIO, options: ReadOptions | None = None) -> 
         try:
             with blaming_the_file():
                 document.configure(options or ReadOptions())
-            if isinstance(origin, Path):
-                _note_sidecars(document, origin)
-            yield Source(document, options or ReadOptions(), suffix_of(origin))
+            is_image = document.format in _IMAGES
+            sidecars = Sidecars(origin) if is_image and isinstance(origin, Path) else None
+            yield Source(document, options or ReadOptions(), suffix_of(origin), sidecars)
         finally:
             document.close()
 
 
 def open_large(path: Path, options: ReadOptions, least: float) -> LargeArray | None:
-    """A Zarr array, or a GeoTIFF of one layer and more than `least` pixels."""
+    """Zarr, or a raster of GDAL's whose layers together have more than `least` pixels."""
     limit = options.max_pixels or MAX_STREAMED_PIXELS
+    large: LargeArray
     if is_zarr(path):
-        array = ZarrArray.of(path)
-        check_size(array.shape, limit)
-        return array
-    if least == math.inf or not _is_tiff(path):
+        large = open_zarr(path)
+        check_size(large.shape, limit)
+        if options.volume and len(large.layers) > 1:
+            raise FormatError("this file names its own volumes; leave out --volume")
+        return large
+    if least == math.inf or not _may_be_raster(path):
         return None
-    with open_source(path, ReadOptions(max_pixels=limit)) as source:
-        if source.format != "GeoTIFF" or len(source) > 1 or math.prod(source.shapes[0]) <= least:
+    with open_source(path, replace(options, max_pixels=limit, volume=False)) as source:
+        if not isinstance(source.document, RasterFile) or (options.volume and len(source) > 1):
             return None
-        with blaming_the_file():
-            return LargeRaster.of(path, source.notes)
+        large = source.document.raster
+        return large if math.prod(large.shape) * len(large.layers) > least else None
 
 
-def _is_tiff(path: Path) -> bool:
+def _may_be_raster(path: Path) -> bool:
+    """Whether the file is one that GDAL would read, and has a name that it can take."""
     try:
         if not path.is_file() or not str(path).isprintable():
             return False
-        with path.open("rb") as file:
-            return file.read(2) in (b"II", b"MM")
-    except OSError:
+        with path.open("rb") as file, blaming_the_file():
+            return opener_of(file)[0] == "rasters.raster"
+    except (OSError, FormatError):
         return False  # The ordinary reader says why.
 
 
@@ -208,15 +275,6 @@ def _seekable(origin: Path | BinaryIO) -> Iterator[BinaryIO]:
         yield file
 
 
-def _note_sidecars(document: Document, path: Path) -> None:
-    """Maps are often placed by files beside them, which the output would silently lack."""
-    beside = [path.with_suffix(suffix) for suffix in (".tfw", ".pgw", ".bpw", ".gfw", ".wld")]
-    beside += [Path(f"{path}{suffix}") for suffix in (".aux.xml", ".vat.dbf", ".msk")]
-    for sidecar in beside:
-        if os.path.isfile(sidecar):  # noqa: PTH113  (Path.is_file raises on an overlong name)
-            document.note(f"{sidecar.name} is neither read nor copied; put a copy by the output")
-
-
 def check_size(shape: tuple[int, ...], limit: int) -> None:
     """Refuse a shape with no pixels, or with more than `limit`."""
     if min(shape, default=0) <= 0:
@@ -226,25 +284,3 @@ def check_size(shape: tuple[int, ...], limit: int) -> None:
             f"the header declares {math.prod(shape):,} pixels, more than the limit of {limit:,}; "
             "pass a larger --max-pixels if the file is sound"
         )
-
-
-def _stack(pages: list[Page]) -> Page:
-    """The pages as one volume."""
-
-    def layout(page: Page) -> tuple[object, ...]:
-        palette = None if page.palette is None else page.palette.tobytes()
-        return page.kind, page.white, page.inverted, page.values.dtype, page.nodata, palette
-
-    if len({layout(page) for page in pages}) > 1:
-        raise FormatError(
-            "the pages differ in depth or palette and are no volume; leave out --volume"
-        )
-    missing = None
-    if any(page.missing is not None for page in pages):
-        missing = np.stack([np.ma.getmaskarray(page.masked()) for page in pages])
-    values = np.stack([page.values for page in pages])
-    return replace(pages[0], values=values, missing=missing, name="")
-
-
-def _slices(volume: Page) -> Iterator[Page]:
-    return (replace(volume, values=values, missing=None) for values in volume.values)

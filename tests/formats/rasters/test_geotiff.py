@@ -127,12 +127,34 @@ def test_mask_is_kept_and_overviews_follow_the_cells(path):
     assert np.unique(cells(copy, overview_level=2)).tolist() == [9]
 
 
-def test_cloud_optimised_input(path):
-    save(path, pattern(4, (301, 517)))
+@pytest.mark.parametrize(
+    "options", [{"predictor": "yes"}, {"overviews": "none", "compress": "none"}]
+)
+def test_cloud_optimised_stays_so(path, options):
+    save(path, pattern(4, (301, 517)), nodata=7)
     cog = path.with_name("cog.tif")
-    rasterio.shutil.copy(path, cog, driver="COG", blocksize=128)
-    assert_array_equal(cells(rewrite(cog)), pattern(4, (301, 517))[:, ::-1])
-    assert "cloud-optimised" in notes(cog)
+    rasterio.shutil.copy(path, cog, driver="COG", blocksize=128, **options)
+    copy = rewrite(cog, lambda page: np.full_like(page.values, 9))
+    with rasterio.open(cog) as old, rasterio.open(copy) as new:
+        assert new.tags(ns="IMAGE_STRUCTURE") == old.tags(ns="IMAGE_STRUCTURE")
+        assert new.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert (new.profile, new.tags(), new.overviews(1)) == (
+            old.profile,
+            old.tags(),
+            old.overviews(1),
+        )
+    with tifffile.TiffFile(copy) as tiff:
+        assert all((page.asarray() == 9).all() for page in tiff.pages)
+        starts = [page.dataoffsets[0] for page in tiff.pages]
+        assert starts == sorted(starts, reverse=True) and tiff.pages[-1].offset < starts[-1]
+
+
+def test_statistics_are_dropped_and_other_tags_stay(path):
+    save(path, pattern(4))
+    with rasterio.open(path, "r+") as dataset:
+        dataset.update_tags(1, STATISTICS_MEAN=1.5, place="Zürich & <Bern>")
+    with rasterio.open(rewrite(path)) as dataset:
+        assert dataset.tags(1) == {"place": "Zürich & <Bern>"}
 
 
 @pytest.mark.parametrize(
@@ -191,12 +213,6 @@ def test_georeferencing_is_never_dropped(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(SdudeError, match=r"\[geo\]"):
         read(path)
-
-
-def test_files_beside_it_are_mentioned(path):
-    save(path, pattern(4))
-    path.with_name("in.tif.aux.xml").write_text("<PAMDataset/>")
-    assert "in.tif.aux.xml" in notes(path)
 
 
 @pytest.mark.parametrize(("dtype", "nodata"), [("uint64", 2**64 - 1), ("int64", 2**62 + 1)])

@@ -164,3 +164,41 @@ def test_an_ambiguous_number_is_refused(saved):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(SdudeError, match=r"absent\.csv: No such file"):
         read_loss(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'clean\\noisy,11,21,remarks\n11,0.9,0.1,checked\n21,0.3,0.7,"mixed, see 2019"\n',
+        "clean\\noisy,11,21,remarks\n11,0.9,0.1\n21,0.3,0.7,mixed, as before\n",
+        "clean\\noisy,11,21,remarks\n11,0.9,0.1,\n21,0.3,0.7,\n",
+        "clean\\noisy,11,21,source\n11,0.9,0.1,2019\n21,0.3,0.7,survey\n",
+        ";11;21;Total;by\n11;9;1;10;Ann\n21;3;7;10;Bo\n",
+        "11,21,remarks\n0.9,0.1,checked\n0.3,0.7,guessed\n",
+        "11,21,clean\n0.3,0.7,21\n0.9,0.1,11\n",
+        "11,21,\n3,7,21\n9,1,11\n",
+        "Survey\nclass 11;class 21;truth\n0,3;0,7;class 21\n0,9;0,1;class 11\n",
+        "11,21,clean,remarks\n0.3,0.7,21,guessed\n0.9,0.1,11,\n",
+        "0.7,0.3,class 21\n0.1,0.9,class 11\n",
+    ],
+)
+def test_remarks_and_labels_on_the_right(tmp_path, text):
+    (path := tmp_path / "channel.csv").write_text(text)
+    matrix = read_channel(path)
+    assert sorted(matrix.rows) == sorted(matrix.columns) == [11, 21]
+    ordered = matrix.cells[np.ix_(matrix.rows.argsort(), matrix.columns.argsort())]
+    np.testing.assert_allclose(ordered, [[0.9, 0.1], [0.3, 0.7]])
+
+
+def test_words_on_the_right_order_the_columns(tmp_path):
+    (path := tmp_path / "channel.csv").write_text("wet,dry,truth\n0.3,0.7,dry\n0.9,0.1,wet\n")
+    np.testing.assert_allclose(read_channel(path).cells, [[0.7, 0.3], [0.1, 0.9]])
+
+
+@pytest.mark.parametrize("last", [("n/a", "n/a"), ("0.1", "none"), ("", "")])
+def test_a_column_that_names_a_value_is_no_remark(tmp_path, last):
+    (path := tmp_path / "channel.csv").write_text(
+        ",1,2,3\n1,0.9,0.1,{}\n2,0.3,0.7,{}\n".format(*last)
+    )
+    with pytest.raises(SdudeError, match="line"):
+        read_channel(path)

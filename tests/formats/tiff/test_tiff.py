@@ -120,7 +120,7 @@ def test_every_page_keeps_its_own(path):
 def test_a_stack_as_one_volume(path, flavour):
     stack = pattern(4, (6, 11, 23))
     tifffile.imwrite(path, stack, metadata={"axes": "ZYX"}, **flavour)
-    assert len(read(path)) == 6
+    assert_array_equal(read(path)[0].values, stack)
     assert_array_equal(read(path, volume=True)[0].values, stack)
     copy = rewrite(path, lambda page: page.values[::-1], volume=True)
     assert_array_equal(tifffile.imread(copy), stack[::-1])

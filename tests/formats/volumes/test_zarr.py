@@ -26,15 +26,15 @@ XARRAY = {"_ARRAY_DIMENSIONS": ["y", "x"]}
 def test_nodata(tmp_path, version, dtype, fill, attributes, nodata):
     settings = {"dtype": dtype, "fill_value": fill, "attributes": attributes}
     zarr.create_array(str(tmp_path), shape=(4, 4), zarr_format=version, **settings)
-    assert ZarrArray.of(tmp_path).blank.nodata == nodata
+    assert ZarrArray.of(tmp_path).layers[0].nodata == nodata
 
 
 def test_without_a_fill_value_every_chunk_is_written(tmp_path):
     settings = {"shape": (4,), "chunks": (2,), "dtype": "u1", "fill_value": None}
     zarr.create_array(str(tmp_path / "in"), zarr_format=2, **settings)
     (output := tmp_path / "out").mkdir()
-    with ZarrArray.of(tmp_path / "in").writing(output) as write:
-        write((slice(0, 4),), np.array([0, 0, 0, 1], np.uint8))
+    with ZarrArray.of(tmp_path / "in").writing(output, "out") as write:
+        write((slice(0, 4),), [np.array([0, 0, 0, 1], np.uint8)])
     assert sorted(path.name for path in output.glob("[0-9]")) == ["0", "1"]
 
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 import sdude
 from sdude import Islands
 from sdude.arrays import blocks
-from sdude.files import pipeline, streaming
+from sdude.files import streaming
 from sdude.geometry.grid import Grid
 from sdude.methods.islands import plan_islands, tiles
 from sdude.runtime.threads import ThreadPool
@@ -147,7 +147,7 @@ def test_a_plan_survives_pickling():
 @pytest.mark.usefixtures("_small_tiles")
 def test_a_streamed_geotiff_with_a_frozen_class(tmp_path, monkeypatch):
     monkeypatch.setattr(streaming, "_BATCH_CELLS", 128 * 128)
-    monkeypatch.setattr(pipeline, "_LARGE", 1000)
+    monkeypatch.setattr("sdude.files.large._LARGE", 1000)
     monkeypatch.delattr("sdude.formats.rasters.geotiff.GeoTiff.rewrite")
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
     source, output = tmp_path / "in.tif", tmp_path / "out.tif"

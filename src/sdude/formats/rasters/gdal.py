@@ -1,5 +1,6 @@
 """The cells of a raster as pages, through rasterio."""
 
+import errno
 import math
 import re
 import warnings
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sdude.errors import require
+from sdude.formats.large import Box
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import join_colours, split_colours
 from sdude.formats.tiff.directory import Tag
@@ -47,25 +49,45 @@ class Header:
 
 
 @contextmanager
-def open_raster(path: Path, mode: str = "r") -> Iterator[Dataset]:
-    """Open the file alone: a copy would not have the files that lie beside it.
+def open_raster(
+    path: Path, mode: str = "r", *, driver: str = "GTiff", **profile: Any
+) -> Iterator[Dataset]:
+    """Open a raster with its sidecars, by one driver only, so that it cannot pass for another.
 
     GDAL's settings are a stack, so two of these blocks must nest: never yield from inside one.
     """
-    rasterio = require("rasterio", "geo", "keeping a GeoTIFF's georeferencing")
-    with rasterio.Env(
-        GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=_CACHE
-    ):
+    rasterio = require("rasterio", "geo", "keeping a raster's georeferencing")
+    # GDAL is to ask for each sidecar by name, since a folder of tiles can be very long.
+    settings = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE", "GDAL_TIFF_INTERNAL_MASK": True}
+    with rasterio.Env(GDAL_PAM_ENABLED=True, GDAL_CACHEMAX=_CACHE, **settings):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             # An absolute path cannot be mistaken for a URL.
-            dataset = rasterio.open(path.absolute(), mode, driver="GTiff")
+            dataset = rasterio.open(path.absolute(), mode, driver=driver, **profile)
         with dataset:
             yield dataset
 
 
+def copy_raster(source: Dataset, path: Path, driver: str, **options: Any) -> None:
+    """Have GDAL write `source` in a driver's format. A failure is an `OSError`."""
+    import rasterio.shutil
+
+    try:
+        rasterio.shutil.copy(source, path.absolute(), driver=driver, strict=False, **options)
+    except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+        raise OSError(errno.EIO, str(error)) from error
+
+
+def window_of(box: Box) -> Window:
+    """A box as rasterio takes it."""
+    rows, columns = box
+    return (rows.start, rows.stop), (columns.start, columns.stop)
+
+
 def read_header(dataset: Dataset) -> Header:
     """What the raster holds, without reading a cell."""
+    if len(set(dataset.dtypes)) != 1:
+        raise FormatError("the bands differ in type; give them one with gdal_translate -ot")
     if "complex" in dataset.dtypes[0]:
         raise FormatError("the cells are complex numbers; save the classes as integers first")
     groups, layers = _band_groups(dataset), []
@@ -78,18 +100,23 @@ def read_header(dataset: Dataset) -> Header:
     return Header(dataset.shape, dataset.block_shapes[0], tuple(layers))
 
 
-def read_page(dataset: Dataset, layer: Layer, window: Window | None = None) -> Page:
-    """The cells of one layer, all of them or those in a window."""
+def read_page(
+    dataset: Dataset, layer: Layer, window: Window | None = None, blank: Page | None = None
+) -> Page:
+    """The cells of one layer, all of them or those in a window, in its own page or in `blank`."""
     cells = dataset.read(layer.bands, window=window)
     values = cells[0] if len(cells) == 1 else join_colours(np.moveaxis(cells, 0, -1), 8)
     missing = dataset.read_masks(layer.bands[0], window=window) == 0 if layer.masked else None
-    return replace(layer.blank, values=values, missing=missing)
+    return replace(blank or layer.blank, values=values, missing=missing)
 
 
 def write_pages(
     source: Dataset, output: Dataset, values: Sequence[np.ndarray], window: Window | None = None
-) -> None:
-    """Write each layer's values and the source's alpha. A block should be written only once."""
+) -> np.ndarray:
+    """Write each layer's values and the source's alpha, and return the bands as written.
+
+    A block should be written only once.
+    """
     cells = np.empty((output.count, *values[0].shape), output.dtypes[0])
     rest = set(output.indexes)
     for bands, array in zip(_band_groups(source), values, strict=True):
@@ -99,6 +126,7 @@ def write_pages(
     for band in rest:
         cells[band - 1] = source.read(band, window=window)
     output.write(cells, window=window)
+    return cells
 
 
 def _band_groups(dataset: Dataset) -> list[tuple[int, ...]]:
@@ -110,7 +138,7 @@ def _band_groups(dataset: Dataset) -> list[tuple[int, ...]]:
     return groups
 
 
-def _nodata(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
+def _nodata(dataset: Dataset, band: int, dtype: np.dtype) -> tuple[float, ...]:
     """The nodata value as the cells hold it, if they can."""
     if dtype in (np.int64, np.uint64) and dataset.driver == "GTiff":
         # rasterio gives a float, which has too few digits.
@@ -118,22 +146,25 @@ def _nodata(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
             text = Reader(file).directories[0].numbers(Tag.GDAL_NODATA).tobytes().strip(b"\0 ")
         if re.fullmatch(rb"-?\d{1,20}", text):
             return (int(text),) if np.iinfo(dtype).min <= int(text) <= np.iinfo(dtype).max else ()
-    if dataset.nodata is None or math.isnan(dataset.nodata):
+    if (nodata := dataset.nodatavals[band - 1]) is None or math.isnan(nodata):
         return ()
     # The tag is decimal text, and the cells hold the nearest number of their type.
-    value = dtype.type(dataset.nodata).item()
-    return (value,) if dtype.kind == "f" or value == dataset.nodata else ()
+    if dtype.kind == "f":
+        return (dtype.type(nodata).item(),)
+    fits = np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max and nodata == int(nodata)
+    return (int(nodata),) if fits else ()
 
 
 def _blank(dataset: Dataset, bands: tuple[int, ...]) -> Page:
     """The page of these bands, without cells."""
     band, dtype = bands[0], np.dtype(dataset.dtypes[0])
-    nodata = _nodata(dataset, dtype)
+    nodata = _nodata(dataset, band, dtype)
     if len(bands) > 1:
         colours = tuple(value * 0x010101 for value in nodata)
         return Page(np.empty((0, 0), np.uint32), colours, kind="colour")
     tags = {value.lower() for value in (dataset.tags() | dataset.tags(band)).values()}
-    page = Page(np.empty((0, 0), dtype), nodata, classes="thematic" in tags)
+    is_classification = "classification" in dataset.tags(ns="ENVI").get("file_type", "").lower()
+    page = Page(np.empty((0, 0), dtype), nodata, classes="thematic" in tags or is_classification)
     bits = int(dataset.tags(band, ns="IMAGE_STRUCTURE").get("NBITS", 8 * dtype.itemsize))
     if dataset.colorinterp[band - 1].name == "palette":
         palette = np.array(list(dataset.colormap(band).values()), np.uint8)

@@ -2,32 +2,18 @@
 
 import errno
 import math
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+from xml.parsers.expat import ExpatError
 
-import numpy as np
-
-from sdude.formats.document import Document, Edit, blaming_the_file, same_layout
-from sdude.formats.large import Box, Write, check_reachable
-from sdude.formats.page import FormatError, Page
-from sdude.formats.rasters.gdal import (
-    Dataset,
-    Layer,
-    Window,
-    open_raster,
-    read_header,
-    read_page,
-    write_pages,
-)
+from sdude.formats.page import FormatError
+from sdude.formats.rasters import pam
+from sdude.formats.rasters.gdal import Dataset, copy_raster, open_raster
 from sdude.formats.tiff import strips
-from sdude.formats.tiff.directory import Directory, Photometric, Tag, is_mask, is_page
+from sdude.formats.tiff.directory import ASCII, Directory, Photometric, Tag, is_mask, is_page
 from sdude.formats.tiff.ifd import Reader, Writer
-from sdude.formats.tiff.pages import Tiff
 from sdude.formats.tiff.validation import check_blocks, unsupported_compression
 
 # Pixel scale, tie points, transformation, geo keys, GDAL's nodata and RPC coefficients.
@@ -38,12 +24,19 @@ _CLASSIC_BITS = 8 << 31  # 2 GB of cells, which with overviews and bad luck stil
 _LOSSY_TAGS = (347, 529, 530, 531, 532, 50674)
 
 
-def open_tiff(file: BinaryIO) -> Document:
-    """A GeoTIFF or a plain TIFF, as its tags say."""
-    reader = Reader(file)
+def is_geotiff(reader: Reader) -> bool:
+    """Whether a TIFF's tags place it on the earth or give it nodata."""
     first = next(filter(is_page, reader.directories), None)
-    is_placed = first is not None and _GEO_TAGS & first.fields.keys()
-    return GeoTiff(file, reader) if is_placed else Tiff(file, reader)
+    return first is not None and bool(_GEO_TAGS & first.fields.keys())
+
+
+def check_readable(reader: Reader) -> None:
+    """Refuse a GeoTIFF that GDAL would read in part, or not at all."""
+    if sum(map(is_page, reader.directories)) > 1:
+        raise FormatError("this GeoTIFF holds several rasters; save them as bands or files")
+    if fault := unsupported_compression(reader.directories[0]):
+        raise FormatError(f"the raster {fault}")
+    check_blocks(reader.directories[0])
 
 
 @contextmanager
@@ -61,114 +54,45 @@ def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
             from rasterio.enums import Resampling
 
             dataset.build_overviews(factors, Resampling.mode)
-    _check_complete(destination)
+    check_complete(destination)
 
 
-class GeoTiff(Document):
-    """A raster that is read whole, with a page for each layer."""
-
-    format = "GeoTIFF"
-    suffix = ".tif"
-    unconvertible = "no other format would keep the georeferencing"
-
-    def __init__(self, file: BinaryIO, reader: Reader) -> None:
-        super().__init__(file)
-        if sum(map(is_page, reader.directories)) > 1:
-            raise FormatError("this GeoTIFF holds several rasters; save them as bands or files")
-        if fault := unsupported_compression(reader.directories[0]):
-            raise FormatError(f"the raster {fault}")
-        check_blocks(reader.directories[0])
-        with ExitStack() as stack:
-            if isinstance(file.name, str) and file.name.isprintable():
-                self._path = Path(file.name)
-            else:  # GDAL needs a name, and one in UTF-8.
-                self._path = Path(stack.enter_context(_scratch_folder()), "in.tif")
-                file.seek(0)
-                with self._path.open("wb") as copy:
-                    shutil.copyfileobj(file, copy)
-            with open_raster(self._path) as dataset:
-                self._header = read_header(dataset)
-            self._open = stack.pop_all()
-        self.shapes = [self._header.shape] * len(self._header.layers)
-
-    def pages(self) -> Iterator[Page]:
-        for layer in self._header.layers:
-            with open_raster(self._path) as dataset:
-                page = read_page(dataset, layer)
-            yield page
-
-    def rewrite(self, file: BinaryIO, change: Edit) -> None:
-        values = []
-        for old in self.pages():
-            new = change(old)
-            if not same_layout(old, new):
-                raise FormatError(
-                    "--threshold needs a GeoTIFF of plain numbers, and this one has colours or "
-                    "packed bits; extract a grey band with gdal_translate first"
-                )
-            values.append(new.values)
-        with _scratch_folder() as folder, open_raster(self._path) as source:
-            for text in _differences(self._path, source):
-                self.note(text)
-            path = Path(folder, "out.tif")
-            with create_like(self._path, path) as output:
-                write_pages(source, output, values)
-            with path.open("rb") as written:
-                shutil.copyfileobj(written, file)
-
-    def close(self) -> None:
-        self._open.close()
+def is_cloud_optimised(dataset: Dataset) -> bool:
+    """Whether GDAL finds the directories first, and the overviews before the full image."""
+    return dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
 
 
-@dataclass(frozen=True)
-class LargeRaster:
-    """A raster of one layer, which is read and written by windows."""
-
-    path: Path
-    shape: tuple[int, ...]
-    unit: tuple[int, ...]
-    layer: Layer
-    notes: tuple[str, ...]
-    format: str = "GeoTIFF"
-
-    @classmethod
-    def of(cls, path: Path, notes: Sequence[str]) -> "LargeRaster":
-        """Read the raster's header."""
-        with open_raster(path) as dataset:
-            header, notes = read_header(dataset), (*notes, *_differences(path, dataset))
-        return cls(path.absolute(), header.shape, header.block, header.layers[0], notes)
-
-    @property
-    def blank(self) -> Page:
-        return self.layer.blank
-
-    def read(self, box: Box) -> np.ndarray:
-        check_reachable(self.path)
-        with blaming_the_file(), open_raster(self.path) as dataset:
-            return read_page(dataset, self.layer, _window(box)).masked()
-
-    @contextmanager
-    def writing(self, path: Path) -> Iterator[Write]:
-        with open_raster(self.path) as source, create_like(self.path, path) as output:
-            yield lambda box, values: write_pages(source, output, [values], _window(box))
+def cloud_optimised(source: Path, destination: Path) -> Path:
+    """Write a tiled GeoTIFF again in the cloud-optimised order, and return `destination`."""
+    with open_raster(source) as dataset:
+        structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(1, ns="IMAGE_STRUCTURE")
+        options = {key: structure[key] for key in ("PREDICTOR", "NBITS") if key in structure}
+        options |= {"COMPRESS": structure.get("COMPRESSION", "NONE"), "BIGTIFF": "IF_SAFER"}
+        options |= {
+            "BLOCKYSIZE": dataset.block_shapes[0][0],
+            "BLOCKXSIZE": dataset.block_shapes[0][1],
+        }
+        if dataset.colorinterp[0].name == "gray":
+            options["PHOTOMETRIC"] = "MINISBLACK"
+        copy_raster(dataset, destination, "GTiff", TILED=True, COPY_SRC_OVERVIEWS=True, **options)
+    check_complete(destination)
+    return destination
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="sdude-")
-
-
-def _window(box: Box) -> Window:
-    rows, columns = box
-    return (rows.start, rows.stop), (columns.start, columns.stop)
-
-
-def _differences(path: Path, dataset: Dataset) -> Iterator[str]:
+def differences(path: Path) -> list[str]:
     """How a copy will differ from the file."""
     with path.open("rb") as file:
-        if _is_lossy(Reader(file).directories[0]):
-            yield strips.MADE_LOSSLESS
-    if dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
-        yield "the copy is not cloud-optimised; gdal_translate -of COG makes it so"
+        return [strips.MADE_LOSSLESS] if _is_lossy(Reader(file).directories[0]) else []
+
+
+def _without_statistics(directory: Directory) -> Directory:
+    """The tags, less the statistics among GDAL's metadata."""
+    with suppress(ExpatError):  # GDAL ignores such a tag too, and most files have none.
+        root = pam.parse(directory.numbers(Tag.GDAL_METADATA).tobytes().rstrip(b"\0"))
+        if pam.drop_statistics(root):
+            directory = directory.without([Tag.GDAL_METADATA])
+            directory.set(Tag.GDAL_METADATA, list(pam.serialised(root) + b"\0"), ASCII)
+    return directory
 
 
 def _is_lossy(directory: Directory) -> bool:
@@ -193,11 +117,11 @@ def _copy_all_but_cells(reader: Reader, source: BinaryIO, destination: BinaryIO)
             directory.set(Tag.COMPRESSION, strips.DEFLATE)
             if directory.get(Tag.PHOTOMETRIC) == Photometric.YCBCR:
                 directory.set(Tag.PHOTOMETRIC, Photometric.RGB)
-        writer.add(directory, [b""] * len(directory.extents()), source)
+        writer.add(_without_statistics(directory), [b""] * len(directory.extents()), source)
     writer.finish()
 
 
-def _check_complete(path: Path) -> None:
+def check_complete(path: Path) -> None:
     """GDAL writes its last blocks on closing, when rasterio no longer reports a full disk."""
     with path.open("rb") as file:
         try:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 
 from sdude.errors import InvalidValue
 
@@ -53,7 +54,7 @@ def _is_numeric(cells: list[str]) -> bool:
 
 def split_cells(text: str) -> list[Row]:
     """The table's rows, cut at the separator that explains most of them."""
-    tables = [_cut(text, separator) for separator in _SEPARATORS]
+    tables = [_without_margin(_cut(text, separator)) for separator in _SEPARATORS]
     rows = max(tables, key=lambda rows: sum(_is_numeric(cells) for _, cells in rows))
     if not any(_is_numeric(cells) for _, cells in rows):
         raise InvalidValue("found no rows of numbers; write one row a line, such as 0.9,0.1")
@@ -74,6 +75,61 @@ def _cut(text: str, separator: str) -> list[Row]:
         if filled and not is_title and not _is_comment(filled[0]):
             rows.append((line, cells))
     return rows
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """The rows without the remarks on their right, and with labels from there on their left."""
+    while len(table := [cells for _, cells in rows if any(map(_is_number, cells[1:]))]) > 1:
+        last = max(i for cells in table for i, cell in enumerate(cells) if cell)
+        start = next(i for i, (_, cells) in enumerate(rows) if cells is table[0])
+        above = [cells for _, cells in rows[max(start - 1, 0) : start] if any(cells[1:])]
+        head, *body = ([*cells, *[""] * last][: last + 1] for cells in above + table)
+        if _ends_in_labels(head, body, is_header=bool(above)):
+            rows = [(line, [*(cells[last:] or [""])[:1], *cells[:last]]) for line, cells in rows]
+            if above or _is_value_header(head):  # Its word is now in the corner.
+                rows[start - len(above)][1][0] = ""
+            return rows
+        if not _ends_in_remarks(head, body):
+            break
+        rows = [(line, cells[:last]) for line, cells in rows if any(cells[:last])]
+    return rows
+
+
+def _is_value_header(head: list[str]) -> bool:
+    """Whether a row names a value in every cell but its last."""
+    return value_named(head[-1]) is None and None not in map(value_named, head[:-1])
+
+
+def _ends_in_labels(head: list[str], body: list[list[str]], is_header: bool) -> bool:
+    """Whether the last column repeats the header's names, or has words where the first has none."""
+    labels = [cells[-1] for cells in body if not _TOTAL.fullmatch(cells[-1])]
+    if not all(labels) or _is_number(head[-1]) or _TOTAL.fullmatch(head[-1]):
+        return False
+    if _is_value_header(head) and {*map(value_named, labels)} <= {*map(value_named, head[:-1])}:
+        return True
+    if is_header:
+        return set(labels) <= set(head[:-1])
+    is_square = len(head) == len(body) + 2 and all(_is_number(row[0]) for row in [head, *body])
+    return is_square and bool(head[-1]) and not any(map(_is_number, labels))
+
+
+def _ends_in_remarks(head: list[str], body: list[list[str]]) -> bool:
+    """Whether the last column is no part of the matrix, as its header or all its cells show."""
+    if _is_number(head[-1]) or _TOTAL.fullmatch(head[-1]):
+        return False
+    column = [cells[-1] for cells in body]
+    if not any(_is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in column):
+        return True
+    # Some remarks are numbers. The header's other cells must then name just the rows' values.
+    values = [value_named(cells[0]) for cells in body]
+    is_worded = bool(head[-1]) and value_named(head[-1]) is None and not _is_number(head[0])
+    is_mixed = not all(map(_is_number, column))
+    return (
+        is_worded
+        and is_mixed
+        and Counter(values) == Counter(map(value_named, head[1:-1]))
+        and None not in values
+    )
 
 
 def _is_comment(first: str) -> bool:

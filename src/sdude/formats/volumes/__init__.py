@@ -1,1 +1,1 @@
-"""Arrays of any number of dimensions: NIfTI, .npy and Zarr."""
+"""Arrays of any number of dimensions: medical volumes, .npy and Zarr."""

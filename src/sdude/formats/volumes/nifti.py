@@ -1,19 +1,15 @@
 """NIfTI-1 and NIfTI-2, gzipped or not. Each 3-D volume of a series is a page."""
 
-import gzip
-import math
 from collections.abc import Iterator
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from sdude.errors import require
-from sdude.formats.document import damaged
 from sdude.formats.page import FormatError, Page
-from sdude.formats.volumes.raw import RawArrays, stack
+from sdude.formats.volumes.raw import RawArrays, series_shapes, stack, unzipped
 
 _LABEL_INTENTS = (1002, 1003)
-_MAX_VOLUMES = 1 << 20  # Far more than any series has, and few enough to list.
 _MAX_AXES = 7
 
 
@@ -23,11 +19,8 @@ class Nifti(RawArrays):
 
     def __init__(self, file: BinaryIO) -> None:
         nibabel = require("nibabel", "nifti", "NIfTI")
-        zipped = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        if zipped:
-            self.suffix = ".nii.gz"
-            file = cast(BinaryIO, gzip.GzipFile(fileobj=file, mode="rb"))
+        if (plain := unzipped(file)) is not file:
+            self.suffix, file = ".nii.gz", plain
         head = file.read(nibabel.Nifti2Header.sizeof_hdr)
         version = nibabel.Nifti2Header if head[4:7] == b"n+2" else nibabel.Nifti1Header
         header = version(head[: version.sizeof_hdr], check=False)
@@ -36,11 +29,7 @@ class Nifti(RawArrays):
         classes = header["intent_code"] in _LABEL_INTENTS
         dtype = header.get_data_dtype()
         super().__init__(file, start, dtype, "F", classes=classes, content="labels")
-        shape = tuple(header.get_data_shape())
-        volumes = math.prod(shape[3:])
-        if not 0 < volumes <= _MAX_VOLUMES:
-            raise damaged(f"it declares {volumes:,} volumes")
-        self.shapes = [shape[:3]] * volumes
+        self.shapes = series_shapes(tuple(header.get_data_shape()))
         if header.get_slope_inter() not in ((None, None), (1, 0)):
             self.unconvertible = "only NIfTI keeps the scaling of this file's values"
             self.note("values are the stored ones, before the header's slope and intercept")

@@ -1,9 +1,10 @@
 """Files that are a header followed by bare numbers. The header is copied byte for byte."""
 
+import gzip
 import math
 import shutil
-from collections.abc import Iterator
-from typing import BinaryIO, Literal
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, Literal, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sdude.formats.document import Document, Edit, damaged
 from sdude.formats.page import FormatError, Page
 
 _STEP = 1 << 24  # Bytes.
+_MAX_LAYERS = 1 << 20  # Far more than any series has, and few enough to list.
 
 
 class RawArrays(Document):
@@ -62,6 +64,32 @@ class RawArrays(Document):
         while step := self.file.read(min(_STEP, size - len(data))):
             data += step
         return data
+
+
+def unzipped(file: BinaryIO) -> BinaryIO:
+    """A reader of the file's content if it is gzipped, and else the file itself."""
+    is_zipped = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    return cast(BinaryIO, gzip.GzipFile(fileobj=file, mode="rb")) if is_zipped else file
+
+
+def series_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The shape of each volume, where the axes after the third count volumes."""
+    return layer_shapes(shape, range(3, len(shape)))
+
+
+def layer_shapes(shape: Sequence[int], layered: Sequence[int]) -> list[tuple[int, ...]]:
+    """The shape of each page of an array that has one for each index of the `layered` axes."""
+    if not 0 < (count := math.prod(int(shape[axis]) for axis in layered)) <= _MAX_LAYERS:
+        raise damaged(f"it declares {count:,} volumes")
+    return [tuple(n for axis, n in enumerate(shape) if axis not in layered)] * count
+
+
+def layer_indices(shape: Sequence[int], layered: Sequence[int]) -> Iterator[tuple[Any, ...]]:
+    """The index of each of those pages."""
+    for position in np.ndindex(*(shape[axis] for axis in layered)):
+        fixed = dict(zip(layered, position, strict=True))
+        yield tuple(fixed.get(axis, slice(None)) for axis in range(len(shape)))
 
 
 def stack(pages: Iterator[Page]) -> np.ndarray:

@@ -7,16 +7,16 @@ import os
 import shutil
 import struct
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sdude.errors import require
-from sdude.formats.document import blaming_the_file
+from sdude.formats.document import Companions, blaming_the_file
 from sdude.formats.large import Box, Write, check_reachable
 from sdude.formats.page import FormatError, Page
 from sdude.runtime import signals
@@ -38,14 +38,16 @@ class ZarrArray:
     path: Path
     shape: tuple[int, ...]
     unit: tuple[int, ...]
-    blank: Page
+    layers: tuple[Page, ...]
     format: str = "Zarr"
-    notes: tuple[str, ...] = ()
+    parts: Sequence[Path] = ()
+    notes: list[str] = field(default_factory=list)
+    companions: Companions = field(default_factory=dict)
 
     @classmethod
     def of(cls, path: Path) -> "ZarrArray":
         """Read the array's metadata; a group is refused."""
-        if not _is_array(path):
+        if not is_array(path):
             inside = sorted(each.name for each in path.iterdir() if is_zarr(each)) or ["NAME"]
             raise FormatError(f"this is a Zarr group; name an array in it, as {path / inside[0]}")
         with blaming_the_file():
@@ -53,9 +55,9 @@ class ZarrArray:
         if array.dtype.kind not in "biuf":
             raise FormatError(f"the cells are {array.dtype}; save the classes as integers first")
         blank = Page(np.empty(0, array.dtype), _nodata(array), classes=True, content="labels")
-        return cls(path.absolute(), array.shape, array.shards or array.chunks, blank)
+        return cls(path.absolute(), array.shape, array.shards or array.chunks, (blank,))
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Box, layer: int = 0) -> np.ndarray:
         check_reachable(self.path)
         with blaming_the_file(), _to_the_end():
             return _open(self.path, "r")[box]
@@ -64,20 +66,21 @@ class ZarrArray:
         """Refuse a name of another format, or one that something else has."""
         if destination.suffix.lower() not in ("", ".zarr", self.path.suffix.lower()):
             raise FormatError(f"a Zarr array stays one; write .zarr, not {destination.suffix}")
-        if destination.exists() and not _is_array(destination):
+        if destination.exists() and not is_array(destination):
             raise FormatError(f"{destination} exists and is no Zarr array; choose another name")
 
     @contextmanager
-    def writing(self, path: Path) -> Iterator[Write]:
-        for name in _HEADERS:
-            if (self.path / name).is_file():
-                shutil.copyfile(self.path / name, path / name)
+    def writing(self, path: Path, name: str) -> Iterator[Write]:
+        for header in _HEADERS:
+            if (self.path / header).is_file():
+                shutil.copyfile(self.path / header, path / header)
         array = _open(path, "r+")
         if array.metadata.fill_value is None:  # An absent chunk would then be undefined.
             with require("zarr", "dask", "Zarr").config.set({"array.write_empty_chunks": True}):
                 array = _open(path, "r+")
 
-        def write(box: Box, values: np.ndarray) -> None:
+        def write(box: Box, layers: Iterator[np.ndarray]) -> None:
+            (values,) = layers
             # One chunk at a time, so that an interrupt never waits long.
             starts = (range(0, n, unit) for n, unit in zip(values.shape, self.unit, strict=True))
             for corner in itertools.product(*starts):
@@ -131,7 +134,18 @@ def _nodata(array: Any) -> tuple[float, ...]:
     return tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
 
 
-def _is_array(path: Path) -> bool:
+def attributes_of(path: Path) -> dict[str, Any]:
+    """The attributes of a group or an array."""
+    with blaming_the_file():
+        if (header := path / "zarr.json").is_file():
+            return dict(json.loads(header.read_bytes()).get("attributes", {}))
+        return (
+            dict(json.loads(header.read_bytes())) if (header := path / ".zattrs").is_file() else {}
+        )
+
+
+def is_array(path: Path) -> bool:
+    """Whether the path is a Zarr array, and not a group."""
     with blaming_the_file():
         if (header := path / "zarr.json").is_file():
             return json.loads(header.read_bytes())["node_type"] == "array"

@@ -1,0 +1,107 @@
+"""Adding noise to a file, a page or a block at a time."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sdude.experiments import add_noise
+from sdude.files import STREAM, Warn
+from sdude.files.channels import GivenNoise, channel_for
+from sdude.files.companions import write_companions
+from sdude.files.faults import naming
+from sdude.files.inputs import ValueCounts, opened, value_counts
+from sdude.files.jobs import Job, check_replaceable
+from sdude.files.large import claim, large_file, pages_in
+from sdude.files.outputs import writing
+from sdude.formats import Page, ReadOptions
+from sdude.formats.catalogue import suffix_of
+from sdude.formats.discrete import accept
+from sdude.formats.large import LargeArray, page_in, slabs
+from sdude.model.channel import Channel, symmetric
+from sdude.report.pictures import differs
+
+
+@dataclass
+class Corruption:
+    """Adds noise to one file, and counts what that changes."""
+
+    noise: GivenNoise
+    nodata: tuple[float, ...]
+    random: np.random.Generator  # One stream, so that no two pages get the same noise.
+    warn: Warn
+    changed: int = 0
+    pixels: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def run(self, job: Job, reading: ReadOptions, *, overwrite: bool) -> None:
+        """Write the job's output."""
+        given = {"--threshold": reading.threshold is not None, "-o -": job.destination == STREAM}
+        if large := large_file(job.source, job.destination, reading, given):
+            self._by_blocks(large, job, reading, overwrite)
+            return
+
+        def noisy(page: Page) -> np.ndarray:
+            return self._noisy(
+                page, self._channel(job.source, page, value_counts(page, self.nodata))
+            )
+
+        with (
+            writing(job.destination, overwrite=overwrite) as file,
+            opened(job.source, reading) as source,
+        ):
+            source.write(file, suffix_of(job.destination), noisy, job.output_name)
+            check_replaceable(job, source)
+            self.notes += source.notes
+            self.notes += write_companions(
+                source.companions, job, source.parts, overwrite=overwrite
+            )
+
+    def _by_blocks(
+        self, large: LargeArray, job: Job, reading: ReadOptions, overwrite: bool
+    ) -> None:
+        with ExitStack() as stack:
+            path, channels = claim(large, job.destination, overwrite, stack), []
+            for layer, blank in enumerate(large.layers):
+                counts = Counter[float]()
+                for page in pages_in(large, layer, slabs(large), reading):
+                    counts.update(value_counts(page, self.nodata))
+                channel = self._channel(job.source, blank, dict(sorted(counts.items())))
+                if isinstance(channel, float):  # A block may lack some of the values.
+                    values = sorted(blank.possible or counts)
+                    channel = Channel(
+                        symmetric(channel, len(values)), inputs=values, outputs=values
+                    )
+                channels.append(channel)
+            with large.writing(path, job.output_name) as write:
+                for box in slabs(large):
+                    pages = (page_in(large, box, layer) for layer in range(len(channels)))
+                    write(box, map(self._noisy, pages, channels))
+            self.notes += large.notes
+            self.notes += write_companions(large.companions, job, large.parts, overwrite=overwrite)
+
+    def _channel(self, path: Path, page: Page, present: ValueCounts) -> Channel | float | None:
+        """The channel of a page that holds these values, or `None` if it stays as it is."""
+        self.pixels += sum(present.values())
+        if not self.noise or not present:
+            return None
+        if isinstance(self.noise, float) and len(page.possible or present) < 2:
+            self.warn(
+                f"{', '.join(filter(None, [str(path), page.name]))}: left as it is, since it has "
+                "only one value; name others in the headers of a --channel file"
+            )
+            return None
+        with naming(page.name):
+            return channel_for(self.noise, page, present, [*page.nodata, *self.nodata], clean=True)
+
+    def _noisy(self, page: Page, channel: Channel | float | None) -> np.ndarray:
+        if channel is None:
+            return page.values
+        nodata = [*page.nodata, *self.nodata]
+        with naming(page.name):
+            noisy = add_noise(page.masked(), channel, seed=self.random, nodata=nodata or None)
+        values = accept(page, noisy).values
+        self.changed += int(np.count_nonzero(differs(page.values, values)))
+        return values

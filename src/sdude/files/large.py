@@ -1,0 +1,64 @@
+"""Which files are read by blocks, and what every command needs to do that."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from sdude.errors import InvalidValue
+from sdude.files import STREAM
+from sdude.files.outputs import atomic_folder, atomic_write, is_stream
+from sdude.formats import Page, ReadOptions
+from sdude.formats.discrete import MAX_SHADES, continuous_tone, may_be_shades, shades
+from sdude.formats.large import Box, LargeArray, page_in
+from sdude.formats.source import open_large
+from sdude.formats.volumes.pyramid import ZarrPyramid
+from sdude.formats.volumes.zarr import ZarrArray, is_zarr
+
+_LARGE = 1 << 27  # Pixels. A raster with more is streamed.
+
+
+def large_file(
+    source: Path,
+    destination: Path | None,
+    reading: ReadOptions,
+    needs_whole: Mapping[str, bool],
+    least: float | None = None,
+) -> LargeArray | None:
+    """The file, if it is Zarr, or a raster of over `least` pixels that is to become a GeoTIFF.
+
+    `needs_whole` says, of each flag that cannot work by blocks, whether it was given.
+    """
+    flags = [flag for flag, is_given in needs_whole.items() if is_given]
+    if flags and is_zarr(source):
+        raise InvalidValue(f"Zarr is read by blocks, which {flags[0]} cannot do; leave it out")
+    is_tiff = destination is None or (
+        destination.suffix.lower() in (".tif", ".tiff") and not is_stream(destination)
+    )
+    if flags or source == STREAM or not is_tiff:
+        least = math.inf
+    return open_large(source, reading, _LARGE if least is None else least)
+
+
+def claim(large: LargeArray, destination: Path, overwrite: bool, stack: ExitStack) -> Path:
+    """A temporary path that becomes the destination if the stack closes without an error."""
+    if isinstance(large, ZarrArray | ZarrPyramid):
+        large.check_destination(destination)
+        return stack.enter_context(atomic_folder(destination, overwrite=overwrite))
+    return stack.enter_context(atomic_write(destination, overwrite=overwrite))
+
+
+def pages_in(
+    large: LargeArray, layer: int, boxes: Iterable[Box], reading: ReadOptions
+) -> Iterator[Page]:
+    """A layer's cells in each box. Continuous-tone data is refused as soon as that shows."""
+    blank = large.layers[layer]
+    seen = blank.values.ravel()
+    for box in boxes:
+        page = page_in(large, box, layer)
+        is_checked = not reading.labels and may_be_shades(blank)
+        if is_checked and len(seen := np.union1d(seen, shades(page))) > MAX_SHADES:
+            raise continuous_tone(blank)
+        yield page

@@ -1,0 +1,96 @@
+"""The files and arrays of --protect and --known, which lie over the data cell for cell."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdude.errors import InvalidType, InvalidValue
+from sdude.files import STREAM, Warn
+from sdude.files.faults import naming
+from sdude.files.inputs import only_page, valid
+from sdude.formats import Page, ReadOptions
+from sdude.formats.large import LargeArray, page_in
+from sdude.formats.source import open_large
+
+_MOST_HELD = 1 << 24  # Cells. A raster with more stays in its file until it is needed.
+
+Overlay = Page | LargeArray
+
+
+def load_known(classes: ArrayLike | Path, reading: ReadOptions) -> Overlay:
+    """The classes of a file or of a masked array."""
+    if isinstance(classes, Path):
+        return _load(classes, reading)
+    array: np.ma.MaskedArray = np.ma.asarray(classes)
+    if array.dtype.kind not in "biuf":
+        raise InvalidType(f"known must hold numbers, as files do, not {array.dtype}")
+    return Page(array.data, missing=np.ma.getmaskarray(array))
+
+
+def load_protect(protect: ArrayLike | Path, reading: ReadOptions, warn: Warn) -> Overlay:
+    """The mask of a file or of a boolean array."""
+    if not isinstance(protect, Path):
+        if (mask := np.asarray(protect)).dtype != bool:
+            raise InvalidType(f"protect must be boolean, not {mask.dtype}; pass protect != 0")
+        return Page(mask)
+    if not isinstance(page := _load(protect, reading), Page):
+        return page
+    mask = protected(page)
+    if mask.all() or not mask.any():
+        amount = "every" if mask.any() else "no"
+        warn(f"{protect}: this mask protects {amount} pixel; only black leaves one free")
+    is_flat = reading.volume and len(mask) == 1 and mask.ndim == 3
+    return Page(mask[0] if is_flat else mask, placement=page.placement)
+
+
+def protected(page: Page) -> np.ndarray:
+    """True where pixels stay: wherever a mask is neither black nor transparent."""
+    if page.values.dtype == bool and page.missing is None:
+        return page.values
+    if page.kind in ("palette", "colour"):
+        rgba = page.rgba(page.values)
+        lit = rgba[..., :3].any(axis=-1) & (rgba[..., 3] > 0)
+    else:
+        lit = page.values != 0
+    return lit & valid(page, ())
+
+
+def known_classes(page: Page) -> np.ndarray:
+    """The known classes, masked where there are none."""
+    return np.ma.masked_array(page.values, ~valid(page, ()), fill_value=0)
+
+
+def whole(overlay: Overlay) -> Page:
+    """All the cells, in memory."""
+    if isinstance(overlay, Page):
+        return overlay
+    with naming(overlay.path):
+        return page_in(overlay, tuple(slice(0, length) for length in overlay.shape))
+
+
+def check_fit(
+    protect: Overlay | None, known: Overlay | None, page: Page, shape: tuple[int, ...]
+) -> None:
+    """Refuse an overlay on another grid than the data's. A flat mask covers every slice."""
+    advice = "resample it to the data's grid, with the nearest neighbour"
+    for name, overlay in ("--protect mask", protect), ("--known raster", known):
+        if overlay is None:
+            continue
+        own = overlay.values.shape if isinstance(overlay, Page) else overlay.shape
+        if own != (shape[-len(own) :] if overlay is protect else shape):
+            raise InvalidValue(
+                f"the {name} has the shape {own}, but the data has {shape}; {advice}"
+            )
+        if not page.lies_on(overlay if isinstance(overlay, Page) else overlay.layers[0], shape):
+            raise InvalidValue(f"the {name} is georeferenced to another grid; {advice}")
+
+
+def _load(path: Path, reading: ReadOptions) -> Overlay:
+    reading = replace(reading, threshold=None, labels=True)
+    with naming(path):
+        large = None if path == STREAM else open_large(path, reading, _MOST_HELD)
+        if large and len(large.layers) > 1:
+            raise InvalidValue(f"one layer is needed here, not {len(large.layers)}; extract one")
+    return large or only_page(path, reading)

@@ -1,0 +1,97 @@
+"""Writing new cells in a format of GDAL's, under all the metadata of another raster.
+
+rasterio has no calls for category names or attribute tables, but GDAL copies them through a VRT.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from sdude.formats.large import Box, Write
+from sdude.formats.rasters import pam
+from sdude.formats.rasters.gdal import Dataset, copy_raster, open_raster, window_of, write_pages
+from sdude.formats.rasters.geotiff import check_complete
+from sdude.formats.sidecars import count
+
+# The elements of a VRT that describe the cells, as against those that say where they come from.
+_OF_RASTER = ("SRS", "GeoTransform", "GCPList", "Metadata", "VRTRasterBand")
+_OF_BAND = {"Description", "NoDataValue", "ColorInterp", "ColorTable", "CategoryNames", "Metadata"}
+_OF_BAND |= {"GDALRasterAttributeTable", "Offset", "Scale", "UnitType"}
+_GEOTIFF: dict[str, Any] = {"tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
+
+
+@contextmanager
+def exporting(source: Dataset, driver: str, path: Path, scratch: Path) -> Iterator[Write]:
+    """Yield the function that takes the cells; `path` and its sidecars are written afterwards."""
+    cells, description = scratch / "cells.tif", scratch / "cells.vrt"
+    copy_raster(source, description, "VRT")
+    root = pam.parse(description.read_bytes())
+    counted = [number for number, band in pam.bands(root).items() if pam.counts_cells(band)]
+    counts: dict[int, pam.Counts] = defaultdict(Counter)
+    size = {"width": source.width, "height": source.height, "count": source.count}
+    layout = _GEOTIFF | {"dtype": source.dtypes[0], "photometric": "minisblack"}
+    with open_raster(cells, "w", **size, **layout) as output:
+
+        def write(box: Box, layers: Iterator[np.ndarray]) -> None:
+            written = write_pages(source, output, list(layers), window_of(box))
+            for number in counted:
+                counts[number].update(count(written[number - 1]))
+
+        yield write
+    check_complete(cells)
+    _redirect(root, source, cells)
+    for number in counted:
+        pam.recount(pam.bands(root)[number], counts[number])
+    description.write_bytes(pam.serialised(root))
+    with open_raster(description, driver="VRT") as described:
+        copy_raster(described, path, driver, **_options(source, driver))
+    if driver != "AAIGrid" and (factors := source.overviews(1)) and source.driver != "VRT":
+        from rasterio.enums import Resampling
+
+        with open_raster(path, "r+", driver=driver) as output:
+            output.build_overviews(factors, Resampling.mode)
+    if driver == "GTiff":
+        check_complete(path)
+
+
+def _options(source: Dataset, driver: str) -> dict[str, Any]:
+    """The creation options that keep what the source says of its own storage."""
+    structure = source.tags(ns="IMAGE_STRUCTURE") | source.tags(1, ns="IMAGE_STRUCTURE")
+    if driver == "HFA":
+        bits = {"nbits": structure["NBITS"]} if "NBITS" in structure else {}
+        return bits | {"compressed": "COMPRESSION" in structure}
+    if driver != "GTiff":
+        return {}
+    # GDAL would take any three bands of bytes for red, green and blue.
+    is_plain = source.colorinterp[0].name in ("gray", "undefined")
+    return _GEOTIFF | ({"photometric": "minisblack"} if is_plain else {})
+
+
+def _redirect(root: pam.Element, source: Dataset, cells: Path) -> None:
+    """Make a VRT of `source` take its values from `cells`, and forget its statistics."""
+    pam.drop_statistics(root)
+    for element in pam.children(root):
+        if element.tagName not in _OF_RASTER:
+            pam.remove(element)
+    for number, band in pam.bands(root).items():
+        for element in pam.children(band):
+            if element.tagName not in _OF_BAND:
+                pam.remove(element)
+        band.appendChild(pam.parse(_simple_source(cells, str(number)).encode()))
+    for element in root, *pam.bands(root).values():
+        if element.hasAttribute("subClass"):
+            element.removeAttribute("subClass")
+    if [flag.name for flag in source.mask_flag_enums[0]] == ["per_dataset"]:
+        mask = _simple_source(Path(source.name), "mask,1")
+        mask = f'<MaskBand><VRTRasterBand dataType="Byte">{mask}</VRTRasterBand></MaskBand>'
+        root.appendChild(pam.parse(mask.encode()))
+
+
+def _simple_source(path: Path, band: str) -> str:
+    name = f"<SourceFilename>{escape(str(path.absolute()))}</SourceFilename>"
+    return f"<SimpleSource>{name}<SourceBand>{band}</SourceBand></SimpleSource>"

@@ -1,0 +1,236 @@
+"""A raster in any of GDAL's formats, read and written by windows or whole."""
+
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from sdude.formats.document import (
+    Companions,
+    Document,
+    Edit,
+    blaming_the_file,
+    damaged,
+    same_layout,
+)
+from sdude.formats.large import Box, Write, check_reachable
+from sdude.formats.named import on_disk, scratch_folder
+from sdude.formats.page import FormatError, Page
+from sdude.formats.rasters import geotiff
+from sdude.formats.rasters.export import exporting
+from sdude.formats.rasters.gdal import (
+    Dataset,
+    open_raster,
+    read_header,
+    read_page,
+    window_of,
+    write_pages,
+)
+from sdude.formats.sidecars import Sidecars, header_of
+from sdude.formats.tiff.ifd import Reader
+from sdude.formats.tiff.stacks import TiffStack
+
+_TIFF = (".tif", ".tiff")
+# Each driver's format, and its usual suffix.
+_FORMATS = {
+    "GTiff": ("GeoTIFF", ".tif"),
+    "VRT": ("VRT", ".tif"),
+    "HFA": ("ERDAS", ".img"),
+    "AAIGrid": ("ASCII grid", ".asc"),
+    "ENVI": ("ENVI", ".dat"),
+    "EHdr": ("ESRI BIL", ".bil"),
+}
+_BARE = ("ENVI", "EHdr")  # Only cells, with a .hdr file beside them.
+
+
+class Raster:
+    """A `LargeArray` with a layer for each band, or one for red, green and blue."""
+
+    def __init__(self, path: Path, driver: str) -> None:
+        self.path, self.driver, self.format = path.absolute(), driver, _FORMATS[driver][0]
+        self.sidecars = Sidecars(self.path, has_header=driver in _BARE)
+        self.parts = list(self.sidecars.found.values())
+        self.notes: list[str] = []
+        self.companions: Companions = {}
+        with self._open() as dataset:
+            self._header = read_header(dataset)
+            if driver == "VRT":
+                self.parts += [Path(name) for name in dataset.files[1:]]
+            if driver in _BARE:
+                _check_length(self.path, dataset)
+        self.shape: tuple[int, ...] = self._header.shape
+        self.unit: tuple[int, ...] = self._header.block
+        layers = self._header.layers
+        self.layers = tuple(self.sidecars.applied(it.blank, it.bands[0]) for it in layers)
+
+    def page(self, layer: int, box: Box | None = None) -> Page:
+        """A layer's cells: all of them, or those in a box."""
+        check_reachable(self.path)
+        with blaming_the_file(), self._open() as dataset:
+            window = None if box is None else window_of(box)
+            return read_page(dataset, self._header.layers[layer], window, self.layers[layer])
+
+    def read(self, box: Box, layer: int = 0) -> np.ndarray:
+        return self.page(layer, box).masked()
+
+    @contextmanager
+    def writing(self, path: Path, name: str, suffix: str = ".tif") -> Iterator[Write]:
+        """As for any `LargeArray`. The copy is a GeoTIFF, unless `suffix` is another format's."""
+        driver = "GTiff" if suffix in _TIFF else self.driver
+        with scratch_folder(path.parent) as folder, self._open() as source:
+            self.notes += self._differences(source, driver)
+            if driver != self.driver or driver not in ("GTiff", *_BARE):
+                (made := folder / "made").mkdir()
+                copy = made / (name if name.isprintable() else f"copy{suffix}")
+                with exporting(source, driver, copy, folder) as write:
+                    yield write
+                _move(copy, path)
+                self.companions = self.sidecars.legends(name) | {
+                    each.name.replace(copy.stem, Path(name).stem, 1): each.read_bytes()
+                    for each in made.iterdir()
+                }
+                return
+            with self._updating(source, path, folder) as output:
+                yield lambda box, layers: self._write(source, output, box, list(layers))
+        self.companions = self.sidecars.copies(name)
+
+    def _write(self, source: Dataset, output: Dataset, box: Box, layers: list[np.ndarray]) -> None:
+        for band, cells in enumerate(write_pages(source, output, layers, window_of(box)), 1):
+            self.sidecars.tally(cells, band)
+
+    @contextmanager
+    def _updating(self, source: Dataset, path: Path, scratch: Path) -> Iterator[Dataset]:
+        """Yield a copy of the file for new cells, which ends up at `path`."""
+        copy = scratch / f"copy{self.path.suffix}"
+        if self.driver in _BARE:
+            shutil.copyfile(self.path, copy)
+            shutil.copyfile(header_of(self.path) or "", copy.with_suffix(".hdr"))
+            with open_raster(copy, "r+", driver=self.driver) as output:
+                yield output
+        else:
+            with geotiff.create_like(self.path, copy) as output:
+                yield output
+            if geotiff.is_cloud_optimised(source):
+                copy = geotiff.cloud_optimised(copy, scratch / "optimised.tif")
+        _move(copy, path)
+
+    def _differences(self, source: Dataset, driver: str) -> list[str]:
+        """How a copy will differ from the file."""
+        texts = self.sidecars.notes()
+        if self.driver == "GTiff":
+            return texts + geotiff.differences(self.path)
+        if driver == "GTiff" and len(set(map(str, source.nodatavals))) > 1:
+            raise FormatError(
+                "the bands differ in their nodata, and a GeoTIFF has one value for all; "
+                "give them the same with gdalwarp -dstnodata, or denoise each alone"
+            )
+        if driver != self.driver and self.driver in _BARE:
+            texts.append("header fields that GDAL does not interpret are left out")
+        return texts
+
+    def _open(self) -> Dataset:
+        return open_raster(self.path, driver=self.driver)
+
+
+class RasterFile(Document):
+    """A raster that is read whole, with a page for each layer."""
+
+    unconvertible = "no other format would keep the georeferencing"
+
+    def __init__(self, file: BinaryIO, driver: str) -> None:
+        super().__init__(file)
+        self.format, self.suffix = _FORMATS[driver]
+        self.other_suffixes = _TIFF
+        with ExitStack() as stack:
+            path = stack.enter_context(on_disk(file, self.suffix))
+            self.raster = Raster(path, driver)
+            self._open = stack.pop_all()
+        if driver in _BARE:
+            self.suffix = path.suffix.lower()
+        self.parts = self.raster.parts
+        self.shapes = [self.raster.shape] * len(self.raster.layers)
+
+    def pages(self) -> Iterator[Page]:
+        return map(self.raster.page, range(len(self.shapes)))
+
+    def rewrite(self, file: BinaryIO, change: Edit) -> None:
+        name, suffix = self.output.name or f"copy{self.output.suffix}", self.output.suffix
+        if name.lower().endswith(".vrt"):
+            raise FormatError("a VRT holds no cells of its own; write .tif")
+        values = []
+        for old in self.pages():
+            new = change(old)
+            if not same_layout(old, new):
+                raise FormatError(
+                    "--threshold needs a raster of plain numbers, and this one has colours or "
+                    "packed bits; extract a grey band with gdal_translate first"
+                )
+            values.append(new.values)
+        with scratch_folder() as folder:
+            with self.raster.writing(folder / "copy", name, suffix) as write:
+                write(tuple(slice(0, length) for length in self.raster.shape), iter(values))
+            with (folder / "copy").open("rb") as written:
+                shutil.copyfileobj(written, file)
+        self.companions = self.raster.companions
+        for text in self.raster.notes:
+            self.note(text)
+
+    def close(self) -> None:
+        self._open.close()
+
+
+def open_tiff(file: BinaryIO) -> Document:
+    """A GeoTIFF or a plain TIFF, as its tags say."""
+    reader = Reader(file)
+    if not geotiff.is_geotiff(reader):
+        return TiffStack(file, reader)
+    geotiff.check_readable(reader)
+    return RasterFile(file, "GTiff")
+
+
+def open_vrt(file: BinaryIO) -> Document:
+    """A virtual raster."""
+    return RasterFile(file, "VRT")
+
+
+def open_erdas(file: BinaryIO) -> Document:
+    """An ERDAS Imagine file."""
+    return RasterFile(file, "HFA")
+
+
+def open_ascii_grid(file: BinaryIO) -> Document:
+    """An ESRI ASCII grid."""
+    return RasterFile(file, "AAIGrid")
+
+
+def open_envi(file: BinaryIO) -> Document:
+    """The cells that an ENVI header describes."""
+    return RasterFile(file, "ENVI")
+
+
+def open_bil(file: BinaryIO) -> Document:
+    """The cells that an ESRI header describes."""
+    return RasterFile(file, "EHdr")
+
+
+def _check_length(path: Path, dataset: Dataset) -> None:
+    """GDAL reads the missing end of a file of bare cells as zeros."""
+    header = dataset.tags(ns="ENVI")
+    if header.get("file_compression", "0") != "0":
+        raise FormatError("this ENVI file is compressed; convert it with gdal_translate first")
+    default = 8 * np.dtype(dataset.dtypes[0]).itemsize
+    bits = int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", default))
+    needed = int(header.get("header_offset", 0)) + math.prod(dataset.shape) * dataset.count * bits // 8
+    if (length := path.stat().st_size) < needed:
+        raise damaged(f"it ends after {length:,} bytes of {needed:,}")
+
+
+def _move(source: Path, destination: Path) -> None:
+    """Rename a file, keeping the permissions of the one that it replaces."""
+    if destination.exists():
+        shutil.copymode(destination, source)
+    source.replace(destination)

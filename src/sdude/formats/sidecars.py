@@ -1,0 +1,204 @@
+"""The files beside a map that place it, name its classes and mark its missing cells."""
+
+import os
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+from xml.parsers.expat import ExpatError
+
+import numpy as np
+
+from sdude.formats.document import Companions, system_reason
+from sdude.formats.page import FormatError, Page
+from sdude.formats.rasters import pam
+
+# In these patterns, a.tif has the name "a.tif" and the stem "a".
+_AUX, _MASK, _TABLE = "{name}.aux.xml", "{name}.msk", "{name}.vat.dbf"
+_WORLD = ("{stem}.{world}", "{name}w", "{stem}.wld")
+_PLACING = (*_WORLD, "{stem}.prj")
+_LEGENDS = (_TABLE, "{name}.vat.cpg", "{name}.clr", "{stem}.clr", "{stem}.qml")
+_HEADERS = ("{name}.hdr", "{stem}.hdr")
+_OVERVIEWS = ("{name}.ovr", "{stem}.rrd")
+_UNMOVABLE = ("{name}.aux", "{stem}.aux", "{stem}.tab")  # They hold the raster's own name.
+_USUAL_WORLDS = (".bpw", ".gfw", ".jgw", ".pgw", ".tfw", ".wld")
+_USUAL_LEGENDS = (".clr", ".qml", ".vat.cpg", ".vat.dbf")
+SUFFIXES = (
+    ".aux",
+    ".aux.xml",
+    ".hdr",
+    ".msk",
+    ".ovr",
+    ".prj",
+    ".rrd",
+    *_USUAL_WORLDS,
+    *_USUAL_LEGENDS,
+)
+
+
+class Sidecars:
+    """What lies beside one file, and the counts of the cells that are written to its copy."""
+
+    def __init__(self, path: Path, *, has_header: bool = False) -> None:
+        self._path = path
+        patterns = (_AUX, _MASK, *_PLACING, *_LEGENDS, *(_HEADERS if has_header else ()))
+        self.found = _find(path, patterns)
+        """Each file by the pattern of its name."""
+        self._nodata: dict[int, float] = {}
+        self._classes: set[int] = set()
+        self._counted: set[int] = set()
+        self._counts: dict[int, pam.Counts] = defaultdict(Counter)
+        self._is_map = any(pattern in self.found for pattern in _WORLD)
+        if _AUX in self.found:
+            self._read_aux(self.found[_AUX])
+
+    def applied(self, page: Page, band: int = 1) -> Page:
+        """The page with what the sidecars say of its band."""
+        if band in self._classes or _TABLE in self.found:
+            page = replace(page, classes=True, content="labels")
+        if self._is_map:
+            page = replace(page, content="labels")
+        if _MASK in self.found and page.missing is None and page.values.size:
+            page = replace(page, missing=self._mask(page.values.shape))
+        if (nodata := self._nodata_of(page, band)) is None or nodata in page.nodata:
+            return page
+        if not page.inverted:
+            return replace(page, nodata=(*page.nodata, nodata))
+        hidden = page.as_stored().values == nodata
+        return replace(page, missing=hidden if page.missing is None else hidden | page.missing)
+
+    def tally(self, values: np.ndarray, band: int = 1) -> None:
+        """Count cells that are written, if an attribute table will need that."""
+        if band in self._counted:
+            self._counts[band].update(count(values))
+
+    def copies(self, name: str, *, values_kept: bool = True) -> Companions:
+        """The sidecars of a copy called `name`. Without `values_kept`, only those that place it."""
+        files = {}
+        for pattern, path in self.found.items():
+            if pattern in _LEGENDS and not values_kept:
+                continue
+            data = self._fresh_aux(values_kept) if pattern == _AUX else _read(path)
+            files[_named(pattern, Path(name))] = data
+        return files
+
+    def legends(self, name: str) -> dict[str, bytes]:
+        """Those of `copies` that GDAL does not carry into another format."""
+        found = (pattern for pattern in _LEGENDS if pattern in self.found)
+        return {_named(pattern, Path(name)): _read(self.found[pattern]) for pattern in found}
+
+    def notes(self, *, values_kept: bool = True) -> list[str]:
+        """What a copy's sidecars lack."""
+        texts = [
+            f"the overviews in {path.name} are not copied; run gdaladdo on the output"
+            for path in overviews_of(self._path)
+        ]
+        texts += [
+            f"{path.name} cannot be copied; gdal_translate moves what it says into a GeoTIFF"
+            for path in _find(self._path, _UNMOVABLE).values()
+        ]
+        has_legend = any(pattern in self.found for pattern in _LEGENDS)
+        if not values_kept and (has_legend or self._nodata or self._classes):
+            texts.append(
+                "the values are new, so nodata and class names beside the file are left out"
+            )
+        elif _TABLE in self.found:
+            texts.append(f"{self.found[_TABLE].name} is copied with the counts of the old cells")
+        return texts
+
+    def _read_aux(self, path: Path) -> None:
+        try:
+            root = pam.parse(_read(path))
+            self._is_map |= bool(pam.children(root, "SRS", "GeoTransform", "GCPList"))
+            for number, band in pam.bands(root).items():
+                if mark := pam.text(band, "NoDataValue"):
+                    self._nodata[number] = (
+                        int(mark) if mark.lstrip("-").isdecimal() else float(mark)
+                    )
+                if pam.names_classes(band):
+                    self._classes.add(number)
+                if pam.counts_cells(band):
+                    self._counted.add(number)
+        except (ExpatError, ValueError) as error:
+            raise FormatError(
+                f"{path.name} is damaged ({error}), and may hold nodata; mend it or move it away"
+            ) from error
+
+    def _nodata_of(self, page: Page, band: int) -> float | None:
+        """The band's nodata as a value of the page, if it can be one."""
+        if page.kind == "colour":
+            samples = [self._nodata.get(band + n, self._nodata.get(band)) for n in range(3)]
+            if not all(sample is not None and 0 <= sample <= page.white for sample in samples):
+                return None
+            return sum(int(it or 0) << n * page.bits for n, it in enumerate(reversed(samples)))
+        mark = self._nodata.get(band)
+        if mark is None or mark != mark:
+            return None
+        if page.values.dtype.kind != "f":
+            return int(mark) if float(mark).is_integer() else None
+        with np.errstate(over="ignore"):
+            return page.values.dtype.type(mark).item()
+
+    def _mask(self, shape: tuple[int, ...]) -> np.ndarray:
+        """True where GDAL's external mask, a TIFF, says that there is no data."""
+        import tifffile
+
+        mask = tifffile.imread(self.found[_MASK], key=0)
+        if mask.shape != shape[-2:]:
+            raise FormatError(f"{self.found[_MASK].name} does not fit the image; move it away")
+        return np.broadcast_to(mask == 0, shape)
+
+    def _fresh_aux(self, values_kept: bool) -> bytes:
+        root = pam.parse(_read(self.found[_AUX]))
+        pam.drop_statistics(root)
+        for number, band in pam.bands(root).items():
+            if not values_kept:
+                pam.remove(band)
+            elif number in self._counts:
+                pam.recount(band, self._counts[number])
+        return pam.serialised(root)
+
+
+def count(values: np.ndarray) -> dict[float, int]:
+    """How many cells hold each value."""
+    found, counts = np.unique(values, return_counts=True)
+    return dict(zip(found.tolist(), counts.tolist(), strict=True))
+
+
+def header_of(path: Path) -> Path | None:
+    """The `.hdr` file that describes a file of bare numbers, if there is one."""
+    return next(iter(_find(path, _HEADERS).values()), None)
+
+
+def overviews_of(path: Path) -> list[Path]:
+    """The files beside a raster that hold reduced copies of it."""
+    return list(_find(path, _OVERVIEWS).values())
+
+
+def in_force(path: Path) -> list[Path]:
+    """The files beside a raster that a GIS would let override or add to its own metadata."""
+    return list(_find(path, (_AUX, _MASK, _TABLE, *_WORLD)).values())
+
+
+def _named(pattern: str, path: Path) -> str:
+    suffix = path.suffix[1:].lower()
+    return pattern.format(name=path.name, stem=path.stem, world=f"{suffix[:1]}{suffix[-1:]}w")
+
+
+def _find(path: Path, patterns: tuple[str, ...]) -> dict[str, Path]:
+    """The sidecars that exist, with an ending in lower or in upper case."""
+    found = {}
+    for pattern in patterns if path.name else ():
+        name = _named(pattern, path)
+        kept = len(path.name if "{name}" in pattern else path.stem)
+        for spelling in name[:kept] + name[kept:].upper(), name:
+            beside = path.with_name(spelling)
+            if beside != path and os.path.isfile(beside):  # noqa: PTH113  (never raises)
+                found[pattern] = beside
+    return found
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FormatError(f"cannot read {path.name}: {system_reason(error)}") from error
