@@ -12,8 +12,8 @@ from formats.kit import mirror, pattern, read, rewrite, same, write
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from sdude.formats import FormatError, open_source
 from sdude.formats.catalogue import TARGETS
-from sdude.formats import SUFFIXES, FormatError, open_source
 
 FORMATS = {".png": "PNG", ".tif": "TIFF", ".pbm": "PNM", ".bmp": "BMP", ".gif": "GIF"}
 FORMATS |= {".pdf": "PDF", ".nii": "NIfTI", ".nii.gz": "NIfTI", ".npy": "NPY", ".tiff": "GeoTIFF"}

@@ -224,7 +224,9 @@ def _check_length(path: Path, dataset: Dataset) -> None:
         raise FormatError("this ENVI file is compressed; convert it with gdal_translate first")
     default = 8 * np.dtype(dataset.dtypes[0]).itemsize
     bits = int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", default))
-    needed = int(header.get("header_offset", 0)) + math.prod(dataset.shape) * dataset.count * bits // 8
+    needed = (
+        int(header.get("header_offset", 0)) + math.prod(dataset.shape) * dataset.count * bits // 8
+    )
     if (length := path.stat().st_size) < needed:
         raise damaged(f"it ends after {length:,} bytes of {needed:,}")
 
