@@ -33,6 +33,14 @@ def test_a_cached_kernel_notices_an_edit_to_its_callee(tmp_path):
         assert python("import outer; print(outer.g())", cwd=tmp_path) == f"{answer}\n"
 
 
+def test_a_cached_kernel_loads_without_the_compiler(tmp_path):
+    kernel = "@kernel\ndef f(x): return (x + 1).argmax()"
+    (tmp_path / "one.py").write_text(f"from sdude.runtime.jit import kernel\n{kernel}")
+    script = "import numpy, one, sys; print(one.f(numpy.arange(3)), 'scipy.linalg' in sys.modules)"
+    assert python(script, cwd=tmp_path).startswith("2 ")
+    assert python(script, cwd=tmp_path) == "2 False\n"
+
+
 DOUBLE = "from sdude.runtime.jit import kernel\n@kernel\ndef f(x): return {} * x\n"
 CALL = "import one; print(one.f(21), sum(one.f.stats.cache_hits.values()))"
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)); "

@@ -4,6 +4,8 @@ A command's module imports NumPy and all that follows only once the command runs
 and a wrong command line answer at once.
 """
 
+import atexit
+import gc
 import signal
 import warnings
 from collections.abc import Iterator
@@ -25,10 +27,17 @@ from sdude.report.text import printable
 from sdude.runtime import signals
 
 _SIGNALLED = 128  # Shells add this to the number of the signal that ended a program.
+_ALLOCATIONS = 100_000  # Between collections of cycles. Python's 700 suit small heaps.
 
 
 class _Commands(click.Group):
     """Turns whatever a user can cause into a message and an exit code."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as the whole program, which need not search Numba's many objects for garbage."""
+        gc.set_threshold(_ALLOCATIONS)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _escaping_usage_errors():

@@ -1,11 +1,27 @@
 """Numba's cache of compiled code, made expendable: whatever is wrong with it, kernels compile."""
 
+import io
 import pickle
 import zlib
 from contextlib import suppress
 from typing import Any
 
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+
+class _Unpickler(pickle.Unpickler):
+    """Does not import the parts of Numba that a kernel was compiled from.
+
+    Numba records them for their globals, which only object mode reads.
+    """
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
 
 
 class CheckedCacheFile:
@@ -26,7 +42,7 @@ class CheckedCacheFile:
             checksum, payload = entry
             if zlib.crc32(payload) != checksum:  # Damaged machine code would crash the process.
                 return None
-            source_stamp, saved_key, code = pickle.loads(payload)
+            source_stamp, saved_key, code = _Unpickler(io.BytesIO(payload)).load()
             return code if (source_stamp, saved_key) == (self._source_stamp, key) else None
         except Exception:  # A damaged pickle can raise anything.
             self.flush()
@@ -44,8 +60,22 @@ class CheckedCacheFile:
             self._files.flush()
 
 
+class KernelCache(FunctionCache):
+    """Loads compiled code without first importing all that Numba needs only to compile.
+
+    Those imports, SciPy's linear algebra among them, would take a third of a short run.
+    """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file: Any = CheckedCacheFile(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return super()._load_overload(signature, context)
+
+
 def enable_caching(dispatcher: Any) -> None:
     """Cache a jitted function's code on disk, if any folder for that is writable."""
     with suppress(RuntimeError, AttributeError):  # No such folder; or the JIT is switched off.
-        dispatcher.enable_caching()
-        dispatcher._cache._cache_file = CheckedCacheFile(dispatcher._cache._cache_file)
+        dispatcher._cache = KernelCache(dispatcher.py_func)
