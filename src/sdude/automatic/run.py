@@ -42,6 +42,7 @@ from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
 
 _INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
+_GLANCE = 1 << 19  # Pixels, which hold 100 specks at the rate below.
 _UNCOVERED = 0.0002  # The least rate of specks after denoising: above that of its own leavings.
 
 NO_DIRT = "the page is blank, so no specks were removed"
@@ -113,8 +114,8 @@ def _automatic(
     is_given_clean = is_idle and assumptions.channel is not None
     if is_page(grid) and assumptions.content != "labels" and not (is_given_clean or done.warnings):
         insist = auto.strength >= _INSISTENT
-        dirt = survey(page, pool, insist=insist)
-        if dirt and (insist or is_idle or dirt.rate >= _UNCOVERED):
+        may_be_dirty = insist or is_idle or _shows_uncovered_dirt(page, pool)
+        if may_be_dirty and (dirt := survey(page, pool, insist=insist)):
             if is_scan(page, assumptions.content):
                 done = _untouched(grid, assumptions) if is_idle else done
                 return _clumped(Specks(auto.strength), page, dirt, done, pool.part(share, 1))
@@ -124,6 +125,12 @@ def _automatic(
     if diagnosis.doubtful_rate and not advice:
         advice.append(lone_cells_kept(diagnosis.doubtful_rate))
     return replace(done, warnings=(*done.warnings, *advice))
+
+
+def _shows_uncovered_dirt(page: Grid, pool: ThreadPool) -> bool:
+    """Whether a small sample of a denoised page holds more specks than a denoiser leaves."""
+    dirt = survey(page.sample(_GLANCE), pool)
+    return dirt is not None and dirt.rate >= _UNCOVERED
 
 
 def _diagnosis_for(
