@@ -126,3 +126,13 @@ def test_a_photograph_is_refused_though_each_block_has_few_shades(run):
     save_raster("in.tif", (np.indices(SHAPE)[1] // 2).astype(np.uint8), **TILES)
     assert "--labels" in run("corrupt in.tif -o out.tif --noise 0.1", code=1).stderr
     assert "--labels" in run("compare in.tif in.tif", code=1).stderr
+
+
+def test_instance_labels_are_corrupted_by_blocks(run):
+    labels = np.kron(np.arange(16 * 24).reshape(16, 24), np.ones((8, 8), int))
+    zarr.create_array("in.zarr", data=labels, chunks=(32, 32))
+    run("corrupt in.zarr -o out.zarr --noise 0.2 --seed 0 --nodata 0")
+    noisy = zarr.open_array("out.zarr")[:]
+    hit = noisy != labels
+    assert hit.mean() == pytest.approx(0.2, abs=0.01)
+    assert set(noisy[hit]) == set(range(1, 384)) and not hit[labels == 0].any()

@@ -234,3 +234,10 @@ def test_a_file_of_drifted_floats(run):
     assert_array_equal(np.load("out.npy"), np.load("clean.npy"))
     errors = (noisy_map() != np.load("clean.npy")).sum()
     assert f"({errors} of" in run("compare clean.npy in.npy").stdout
+
+
+@pytest.mark.parametrize(("cell", "message"), [(" NA ", "'NA'"), (" 4 4 ", "3,073 cells")])
+def test_an_ascii_grid_that_gdal_would_misread_is_refused(run, cell, message):
+    save("in.asc", "AAIGrid")
+    Path("in.asc").write_text(Path("in.asc").read_text().replace(" 4 ", cell, 1))
+    assert message in run(f"denoise in.asc -o out.asc {DUDE}", code=1).stderr

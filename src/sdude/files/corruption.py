@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from sdude.files import STREAM, Warn
 from sdude.files.channels import GivenNoise, channel_for
 from sdude.files.companions import write_companions
 from sdude.files.faults import naming
-from sdude.files.inputs import ValueCounts, opened, value_counts
+from sdude.files.inputs import ValueCounts, opened, valid, value_counts
 from sdude.files.jobs import Job, check_replaceable
 from sdude.files.large import claim, large_file, pages_in
 from sdude.files.outputs import writing
@@ -20,7 +21,8 @@ from sdude.formats import Page, ReadOptions
 from sdude.formats.catalogue import suffix_of
 from sdude.formats.discrete import accept
 from sdude.formats.large import LargeArray, page_in, slabs
-from sdude.model.channel import Channel, symmetric
+from sdude.model.channel import Channel
+from sdude.model.drift import without_drift
 from sdude.report.pictures import differs
 
 
@@ -63,22 +65,17 @@ class Corruption:
         self, large: LargeArray, job: Job, reading: ReadOptions, overwrite: bool
     ) -> None:
         with ExitStack() as stack:
-            path, channels = claim(large, job.destination, overwrite, stack), []
+            path, noises = claim(large, job.destination, overwrite, stack), []
             for layer, blank in enumerate(large.layers):
                 counts = Counter[float]()
                 for page in pages_in(large, layer, slabs(large), reading):
                     counts.update(value_counts(page, self.nodata))
                 channel = self._channel(job.source, blank, dict(sorted(counts.items())))
-                if isinstance(channel, float):  # A block may lack some of the values.
-                    values = sorted(blank.possible or counts)
-                    channel = Channel(
-                        symmetric(channel, len(values)), inputs=values, outputs=values
-                    )
-                channels.append(channel)
+                values = np.array(sorted(blank.possible or counts), blank.values.dtype)
+                noises.append(partial(self._noisy, channel=channel, values=values))
             with large.writing(path, job.output_name) as write:
                 for box in slabs(large):
-                    pages = (page_in(large, box, layer) for layer in range(len(channels)))
-                    write(box, map(self._noisy, pages, channels))
+                    write(box, (add(page_in(large, box, n)) for n, add in enumerate(noises)))
             self.notes += large.notes
             self.notes += write_companions(large.companions, job, large.parts, overwrite=overwrite)
 
@@ -96,12 +93,26 @@ class Corruption:
         with naming(page.name):
             return channel_for(self.noise, page, present, [*page.nodata, *self.nodata], clean=True)
 
-    def _noisy(self, page: Page, channel: Channel | float | None) -> np.ndarray:
+    def _noisy(
+        self, page: Page, channel: Channel | float | None, values: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A page with noise, or a block of a layer that holds these `values`."""
         if channel is None:
             return page.values
         nodata = [*page.nodata, *self.nodata]
-        with naming(page.name):
-            noisy = add_noise(page.masked(), channel, seed=self.random, nodata=nodata or None)
-        values = accept(page, noisy).values
-        self.changed += int(np.count_nonzero(differs(page.values, values)))
-        return values
+        if values is not None and not isinstance(channel, Channel):
+            noisy = self._with_others(page, channel, values[~np.isin(values, nodata)])
+        else:
+            with naming(page.name):
+                noisy = add_noise(page.masked(), channel, seed=self.random, nodata=nodata or None)
+        noisy = accept(page, noisy).values
+        self.changed += int(np.count_nonzero(differs(page.values, noisy)))
+        return noisy
+
+    def _with_others(self, block: Page, rate: float, values: np.ndarray) -> np.ndarray:
+        """The block with a share of its cells given another of `values`, which it may lack."""
+        noisy = block.values.copy()
+        hit = valid(block, self.nodata) & (self.random.random(noisy.shape) < rate)
+        steps = self.random.integers(1, len(values), np.count_nonzero(hit))
+        noisy[hit] = values[(values.searchsorted(without_drift(noisy[hit])) + steps) % len(values)]
+        return noisy

@@ -202,3 +202,10 @@ def test_a_column_that_names_a_value_is_no_remark(tmp_path, last):
     )
     with pytest.raises(SdudeError, match="line"):
         read_channel(path)
+
+
+@pytest.mark.parametrize("label", ["", "n/a"])
+def test_a_bad_label_on_the_right_is_no_remark(tmp_path, label):
+    (path := tmp_path / "channel.csv").write_text(f"1,2,3,clean\n1,8,1,2\n1,1,8,3\n8,1,1,{label}\n")
+    with pytest.raises(SdudeError, match="write its value"):
+        read_channel(path)

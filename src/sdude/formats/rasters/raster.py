@@ -21,6 +21,7 @@ from sdude.formats.large import Box, Write, check_reachable
 from sdude.formats.named import on_disk, scratch_folder
 from sdude.formats.page import FormatError, Page
 from sdude.formats.rasters import geotiff
+from sdude.formats.rasters.ascii import check_grid
 from sdude.formats.rasters.export import exporting
 from sdude.formats.rasters.gdal import (
     Dataset,
@@ -60,6 +61,8 @@ class Raster:
             self._header = read_header(dataset)
             if driver == "VRT":
                 self.parts += [Path(name) for name in dataset.files[1:]]
+            if driver == "AAIGrid":
+                check_grid(self.path, math.prod(dataset.shape))
             if driver in _BARE:
                 _check_length(self.path, dataset)
         self.shape: tuple[int, ...] = self._header.shape

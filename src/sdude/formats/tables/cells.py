@@ -103,10 +103,14 @@ def _is_value_header(head: list[str]) -> bool:
 def _ends_in_labels(head: list[str], body: list[list[str]], is_header: bool) -> bool:
     """Whether the last column repeats the header's names, or has words where the first has none."""
     labels = [cells[-1] for cells in body if not _TOTAL.fullmatch(cells[-1])]
-    if not all(labels) or _is_number(head[-1]) or _TOTAL.fullmatch(head[-1]):
+    if _is_number(head[-1]) or _TOTAL.fullmatch(head[-1]):
         return False
-    if _is_value_header(head) and {*map(value_named, labels)} <= {*map(value_named, head[:-1])}:
+    # Most will do, so that a mistyped label is refused as one, and not passed over as a remark.
+    named = {*map(value_named, labels)} & {*map(value_named, head[:-1])}
+    if _is_value_header(head) and 2 * len(named) > len(labels):
         return True
+    if not all(labels):
+        return False
     if is_header:
         return set(labels) <= set(head[:-1])
     is_square = len(head) == len(body) + 2 and all(_is_number(row[0]) for row in [head, *body])

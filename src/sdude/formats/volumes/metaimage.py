@@ -84,6 +84,10 @@ class MetaImage(Document):
         try:
             return self._reader.Execute()
         except RuntimeError as error:
+            if self.parts and not self.parts[0].exists():
+                raise FormatError(
+                    f"the header's data file, {self.parts[0].name}, is not beside it; put it there"
+                ) from error
             where = f" from {self.parts[0].name}" if self.parts else ""
             raise damaged(f"ITK cannot read all of its voxels{where}") from error
 
