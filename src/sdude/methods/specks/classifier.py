@@ -12,17 +12,19 @@ from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features, means
 from sdude.methods.specks.patches import PatchClassifier
 from sdude.methods.specks.rows import in_rows
-from sdude.methods.specks.survey import SMALL, Dirt
+from sdude.methods.specks.survey import BLOT, SMALL, Dirt
 from sdude.methods.specks.unet import log_odds, logistic
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
-_RANGE = np.log(20)  # What strength 0 takes from the odds, and strength 1 adds to them.
-_CAUTION = 0.6  # Taken from the odds of a mark as large as a dot, whose loss costs twice a speck.
-_SIZES = 3, 16, SMALL  # The areas of a mere crumb, of a dot, and of a large mark.
-# Taken from a large mark's odds, by the share of blots among the marks. The U-Net sees too little
-# of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
-_BLOTTED, _UNSTAINED = (0.015, 0.05), (2.5, 0.1)
+# The odds that strengths of 0, 0.5 and 1 ask for. Below the last, more print goes than dirt.
+_LEAST = 3.0, 0.0, -1.3
+# Taken from a mark's odds, by its area. A crumb carries no meaning, a dot or a comma does, and the
+# pixels of a large mark count one by one.
+_AREAS, _CAUTION = (8, 20, SMALL, 300), (-0.2, 1.0, 1.0, 0.0)
+# The least that is taken from a large mark's odds, by the page's share of blots. The U-Net sees too
+# little of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
+_BLOTTED, _UNSTAINED = (0.01, 0.04), (2.5, 0.0)
 _PITTED, _UNPITTED = (0.05, 0.25), (2.5, 0.0)  # The same for holes, which may be a letter's own.
 _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
@@ -49,7 +51,7 @@ class Classifier:
         if rate >= _DUSTY and len(shapes.area) >= _SHAPES:
             specks = dirt.specks | dirt.shapes
             patches = PatchClassifier.trained(dirt.sample, specks, shapes, rate, pool)
-        least = 1 / (1 + np.exp(_RANGE * (2 * strength - 1)))
+        least = float(1 / (1 + np.exp(-np.interp(strength, (0, 0.5, 1), _LEAST))))
         unstained = float(np.interp(dirt.blots, _BLOTTED, _UNSTAINED))
         unpitted = float(np.interp(dirt.pinholes, _PITTED, _UNPITTED))
         return cls(dirt.statistics, least, unstained, unpitted, patches)
@@ -79,6 +81,7 @@ class Classifier:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
         chance = means(marks, logistic(odds)).clip(_TINY, 1 - _TINY)
         most = np.log(chance / (1 - chance)) + _APART
-        caution = np.interp(marks.area, _SIZES, (0, _CAUTION, self.unstained))
+        caution = np.interp(marks.area, _AREAS, _CAUTION)
+        caution = np.where(marks.area > BLOT[0], np.maximum(caution, self.unstained), caution)
         owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
         return np.minimum(odds[ink], most[owners]) - caution[owners]
