@@ -50,7 +50,7 @@ def discs(rows, columns, radius):
     return ndimage.distance_transform_edt(centres) <= radius
 
 
-@pytest.mark.parametrize(("rate", "kept"), [(0.0005, 0.995), (0.002, 0.975)])
+@pytest.mark.parametrize(("rate", "kept"), [(0.0005, 0.995), (0.002, 0.985)])
 def test_arabic_dots_stay(rate, kept):
     fonts = Path(pytest.importorskip("matplotlib").get_data_path()) / "fonts/ttf"
     font = ImageFont.truetype(fonts / "DejaVuSans.ttf", 40, layout_engine=ImageFont.Layout.BASIC)

@@ -3,7 +3,7 @@
 That takes a knowledge of the page's own type and screens, which no shipped network has. So the
 specks that the U-Net found are taken off and scattered again, and a small classifier learns to tell
 their pixels from the rest by the patch around each. Specks that touch the print are still among
-the rest, so a second round takes off those that the first found.
+the rest, so each further round takes off those that the last one found.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ _INPUTS = (2 * _RADIUS + 1) ** 2 + _BOX**2
 _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
 
 _HIDDEN = 64, 32
-_ROUNDS = (800, 4), (3200, 12)  # Steps, and copies of the page. A long first round learns by heart.
+# Steps, and copies of the page. A long early round would learn the page's own specks by heart.
+_ROUNDS = (800, 4), (1200, 6), (4000, 16)
 _LEARNING_RATE, _DECAY = 0.008, 0.1
 _DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.

@@ -22,6 +22,7 @@ _POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
 _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
 _FEWEST = 8  # Sure specks that make a page dirty. A few may be the network's mistakes,
 _MISTAKEN = 0.015  # and so may this share of the small marks of an engraving or of tiny print.
+_MERGED = 0.002  # The share of specks that run together into what looks like a blot.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
 
 
@@ -73,13 +74,13 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
         count=count,
         rate=count / sample.count,
         spared=int(np.sum(is_small & (chance <= _LIKELY))),
-        blots=_share(is_sure[is_middling]),
+        blots=_share(is_sure[is_middling], _MERGED * count),
         pinholes=_share(hole_chance[holes.area <= SMALL] > _SURE),
     )
 
 
-def _share(are_dirt: Mask) -> float:
-    return float(are_dirt.sum() / (len(are_dirt) + _FEW_MARKS))
+def _share(are_dirt: Mask, by_chance: float = 0) -> float:
+    return float(max(are_dirt.sum() - by_chance, 0) / (len(are_dirt) + _FEW_MARKS))
 
 
 def _is_whole(marks: Marks) -> Mask:
