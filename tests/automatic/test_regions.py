@@ -80,7 +80,9 @@ def test_one_slice_of_a_volume():
 def test_a_scratch():
     clean = samples.labels((512, 128), 5)
     noisy = soiled(clean, patch(clean.shape, np.s_[:, 60:64], 0.3))
-    assert left(clean, noisy, sdude.denoise(noisy)) < 0.25
+    denoised = sdude.denoise(noisy)
+    assert left(clean, noisy, denoised) < 0.25
+    assert (denoised == clean)[:, 64:].all()  # A road runs along it.
 
 
 def test_a_clean_halftone_beside_a_noisy_patch_is_spared():

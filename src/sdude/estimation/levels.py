@@ -64,22 +64,19 @@ class Levels:
     @classmethod
     def _on_tiles(cls, misses: Misses, floor: float, tile: Tile) -> "Levels":
         counts = misses.by_tile(tile)
-        levels = _likeliest_levels(counts)
-        if 1 in tile:  # Lines are too short to be tested a level at a time.
-            levels = (stands_out(RATES, floor) & (RATES > _LEAST_FLAT_RATE))[levels].view(np.uint8)
-        regions = _connected(levels)
+        regions = _connected(_likeliest_levels(counts))
         hits, missed = (np.bincount(regions.ravel(), each) for each in counts.reshape(-1, 2).T)
         rates = missed / (hits + missed).clip(min=1)
         noisier = stands_out(rates, floor)
         tested = noisier & (rates < _HIGHEST_RATE)
         if 1 in tile:
-            tested[regions[levels == 0]] = False
+            tested &= rates > _LEAST_FLAT_RATE
         if tested.any():
             least = _LEAST_FLAT_PAIRS if 1 in tile else _LEAST_PAIRS
             pairs = misses.by_neighbour(tile, regions, tested)
             tested &= _are_independent(pairs, rates, floor, least)
-        if not tested.any():
-            return cls(floor, tile, np.zeros(regions.shape, np.uint8), tested[regions])
+        if not tested.any() or 1 in tile:  # A line beside a scratch may be a road.
+            return cls(floor, tile, (level_of(rates) * tested)[regions], tested[regions])
         # Noise hides detail, so a region that fails may still be as noisy as its surroundings.
         failed = noisier & ~tested
         rates[failed] = np.minimum(rates[failed], _ceilings(misses, tile, regions, failed))
