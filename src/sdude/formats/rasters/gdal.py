@@ -3,6 +3,7 @@
 import errno
 import math
 import re
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ Dataset = Any
 Window = tuple[tuple[int, int], tuple[int, int]]
 """The start and stop of the rows, and of the columns."""
 
+_FILTERING = threading.Lock()  # The filters of warnings are the process's, and a batch has threads.
 _CACHE = 128 << 20  # Bytes. By default GDAL takes a twentieth of the memory.
 
 
@@ -60,7 +62,7 @@ def open_raster(
     # GDAL is to ask for each sidecar by name, since a folder of tiles can be very long.
     settings = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE", "GDAL_TIFF_INTERNAL_MASK": True}
     with rasterio.Env(GDAL_PAM_ENABLED=True, GDAL_CACHEMAX=_CACHE, **settings):
-        with warnings.catch_warnings():
+        with _FILTERING, warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             # An absolute path cannot be mistaken for a URL.
             dataset = rasterio.open(path.absolute(), mode, driver=driver, **profile)
