@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sdude.experiments import add_noise, error_rate, genie
     from sdude.files.library import denoise_file
     from sdude.geometry.scans import hilbert_order
-    from sdude.methods.specs import Auto, Dude, Islands, Learned, Quadtree, SDude, Specks
+    from sdude.methods.parameters import Auto, Dude, Islands, Learned, Quadtree, SDude, Specks
     from sdude.model.channel import Channel
 
 __version__ = "0.1.0"
@@ -41,7 +41,7 @@ __all__ = [
 # Names load on first use, lightest module first, so that `sdude --help` waits for no compiler.
 _HOMES = (
     "errors",
-    "methods.specs",
+    "methods.parameters",
     "model.channel",
     "geometry.scans",
     "api",

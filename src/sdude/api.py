@@ -17,8 +17,8 @@ from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Mask
+from sdude.methods.parameters import Dude, Islands, Method, as_methods
 from sdude.methods.plan import Regions
-from sdude.methods.specs import Dude, Islands, Method, as_methods
 from sdude.model.alphabet import MAX_VALUES, Alphabet, Histogram
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdude.errors import InvalidType, InvalidValue
-from sdude.methods.specs import MAX_K
+from sdude.methods.parameters import MAX_K
 from sdude.model.channel import Channel, ChannelLike, as_channel, symmetric
 from sdude.model.model import checked_loss
 

@@ -9,7 +9,7 @@ from sdude.arrays.hashing import Hashing
 from sdude.arrays.memory import Data
 from sdude.errors import InvalidType, InvalidValue
 from sdude.methods.counted import CountedPlan, is_complete
-from sdude.methods.specs import Counted
+from sdude.methods.parameters import Counted
 from sdude.model.alphabet import MAX_VALUES, Alphabet, Array, Histogram
 from sdude.model.channel import Channel, ChannelLike, Matrix, as_channel, as_matrix, symmetric
 from sdude.model.costs import Costs

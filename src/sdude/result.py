@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask, Regions
+from sdude.methods.parameters import Method
 from sdude.methods.plan import Noise, Removal
-from sdude.methods.specs import Method
 from sdude.model.channel import Channel
 
 

@@ -3,7 +3,7 @@
 from sdude.automatic.diagnosis import Diagnosis
 from sdude.geometry.grid import Grid
 from sdude.geometry.windows import can_be_windowed
-from sdude.methods.specs import (
+from sdude.methods.parameters import (
     Counted,
     Downsampled,
     Dude,

@@ -21,10 +21,7 @@ from sdude.methods.counted import plan_counted
 from sdude.methods.downsampled import DownsampledPlan
 from sdude.methods.islands import LOOKS_CLASSIFIED, looks_classified, plan_islands
 from sdude.methods.learned import plan_learned
-from sdude.methods.plan import Noise, Outcome, Plan
-from sdude.methods.regional import plan_regional
-from sdude.methods.specks import Dirt, plan_specks, survey
-from sdude.methods.specs import (
+from sdude.methods.parameters import (
     Auto,
     Counted,
     Downsampled,
@@ -37,6 +34,9 @@ from sdude.methods.specs import (
     SDude,
     Specks,
 )
+from sdude.methods.plan import Noise, Outcome, Plan
+from sdude.methods.regional import plan_regional
+from sdude.methods.specks import Dirt, plan_specks, survey
 from sdude.model.channel import Channel
 from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool

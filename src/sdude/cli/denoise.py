@@ -14,7 +14,7 @@ from sdude.cli.options import FILE, Flags
 from sdude.cli.terminal import UsageError
 from sdude.errors import require
 from sdude.files import STREAM
-from sdude.methods.specs import Method, Quadtree
+from sdude.methods.parameters import Method, Quadtree
 
 if TYPE_CHECKING:
     from sdude.files.pipeline import FileResult

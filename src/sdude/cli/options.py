@@ -12,7 +12,7 @@ import click
 from sdude.cli import terminal
 from sdude.cli.terminal import UsageError
 from sdude.errors import SdudeError
-from sdude.methods.specs import Auto, Dude, Islands, Learned, Method, Quadtree, SDude, Specks
+from sdude.methods.parameters import Auto, Dude, Islands, Learned, Method, Quadtree, SDude, Specks
 
 if TYPE_CHECKING:
     from sdude.files.settings import Settings

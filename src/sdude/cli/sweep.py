@@ -11,7 +11,7 @@ from sdude.cli.options import FILE
 from sdude.cli.terminal import UsageError
 from sdude.errors import require
 from sdude.files.faults import naming
-from sdude.methods.specs import MAX_K, MAX_M
+from sdude.methods.parameters import MAX_K, MAX_M
 
 
 @click.command(

@@ -19,7 +19,7 @@ from sdude.files.pipeline import Pipeline
 from sdude.files.records import warnings_of
 from sdude.files.settings import Settings
 from sdude.formats import ReadOptions
-from sdude.methods.specs import Method, as_methods
+from sdude.methods.parameters import Method, as_methods
 from sdude.model.channel import ChannelLike
 from sdude.runtime.signals import interruptible
 

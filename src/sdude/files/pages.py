@@ -11,7 +11,7 @@ from sdude.files.overlays import check_fit, known_classes, protected, whole
 from sdude.files.records import Record
 from sdude.files.settings import Settings
 from sdude.formats import Page
-from sdude.methods.specs import Dude
+from sdude.methods.parameters import Dude
 from sdude.model.channel import Channel
 from sdude.report.pictures import Change
 from sdude.runtime.threads import ThreadPool

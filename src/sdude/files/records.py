@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from sdude.files.inputs import ValueCounts, plain
-from sdude.methods.specs import Downsampled, Method, Regional, Specks
+from sdude.methods.parameters import Downsampled, Method, Regional, Specks
 from sdude.report.text import percent
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from sdude.files.channels import GivenNoise, load_loss, load_noise
 from sdude.files.overlays import Overlay, load_known, load_protect
 from sdude.formats import ReadOptions
 from sdude.formats.tables.matrices import NamedMatrix
-from sdude.methods.specs import Method
+from sdude.methods.parameters import Method
 from sdude.model.channel import ChannelLike
 
 

@@ -9,11 +9,11 @@ from sdude.estimation.holdout import HoldOut, Stretches, descend
 from sdude.geometry.grid import Grid, Regions
 from sdude.geometry.templates import reach_of, template
 from sdude.methods.dude import dude_stretches, solve_dude
+from sdude.methods.parameters import Counted, Dude, Quadtree, SDude
 from sdude.methods.plan import Outcome
 from sdude.methods.problem import Problem, observations_of
 from sdude.methods.quadtree import split_by_quadtree
 from sdude.methods.sdude import sdude_stretches, solve_sdude
-from sdude.methods.specs import Counted, Dude, Quadtree, SDude
 from sdude.model.costs import Costs
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Answers

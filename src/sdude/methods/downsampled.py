@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from sdude.estimation.pitch import originals, reduced
 from sdude.geometry.grid import Grid
+from sdude.methods.parameters import Downsampled
 from sdude.methods.plan import Outcome, Plan
-from sdude.methods.specs import Downsampled
 from sdude.runtime.threads import ThreadPool
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Box, Grid, Mask, Regions
-from sdude.methods.specs import Method
+from sdude.methods.parameters import Method
 from sdude.runtime.threads import ThreadPool
 
 Noise = Literal["independent", "clumped", "both", "none"]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdude.geometry.contexts import Contexts, contexts_of
 from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.templates import reach_of, template
-from sdude.methods.specs import Counted
+from sdude.methods.parameters import Counted
 from sdude.model.costs import Costs
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Answers

@@ -7,8 +7,8 @@ two-dimensional data". The paper uses this class only as the reference that S-DU
 from dataclasses import replace
 
 from sdude.geometry.grid import Regions
+from sdude.methods.parameters import Quadtree
 from sdude.methods.problem import Problem
-from sdude.methods.specs import Quadtree
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tree import by_leaf, find_leaves
 

@@ -9,8 +9,8 @@ from sdude.estimation.regions import REACH, RegionalNoise
 from sdude.geometry.grid import OVERVIEW, Grid, Mask
 from sdude.methods.counted import plan_counted
 from sdude.methods.learned import plan_learned, train_predictor
+from sdude.methods.parameters import Counted, Learned, Regional
 from sdude.methods.plan import Outcome, Plan
-from sdude.methods.specs import Counted, Learned, Regional
 from sdude.model.channel import Matrix
 from sdude.model.model import Model
 from sdude.neural.predictor import Predictor

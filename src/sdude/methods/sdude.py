@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sdude.estimation.holdout import Stretches
 from sdude.geometry.scans import Scan, hilbert_scan, raster_scan
 from sdude.methods.dude import solve_dude
+from sdude.methods.parameters import SDude
 from sdude.methods.problem import Problem
-from sdude.methods.specs import SDude
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.groups import Groups
 from sdude.solvers.shifting import find_cuts, solve_shifting

@@ -16,8 +16,8 @@ from sdude.methods.islands.inference import Inference
 from sdude.methods.islands.planes import MOST_PLANES, Planes
 from sdude.methods.islands.posterior import WEIGHTS
 from sdude.methods.islands.tiles import shifted
+from sdude.methods.parameters import Islands
 from sdude.methods.plan import Outcome
-from sdude.methods.specs import Islands
 from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool

@@ -12,8 +12,8 @@ from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.windows import MAX_AXES, Indices, Windows, margin_of
 from sdude.methods.learned.overrule import overrule
 from sdude.methods.learned.shortcuts import Cases, Shortcuts
+from sdude.methods.parameters import Learned
 from sdude.methods.plan import Outcome
-from sdude.methods.specs import Learned
 from sdude.model.channel import Matrix
 from sdude.model.model import Model
 from sdude.neural.network import BATCH, Floats

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import Box, Grid, Mask
 from sdude.geometry.marks import Marks
+from sdude.methods.parameters import Specks
 from sdude.methods.plan import Outcome, Removal
 from sdude.methods.specks.artefacts import artefacts
 from sdude.methods.specks.classifier import Classifier
 from sdude.methods.specks.features import LONGEST, means
 from sdude.methods.specks.survey import Dirt
-from sdude.methods.specs import Specks
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
