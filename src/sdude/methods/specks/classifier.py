@@ -33,7 +33,6 @@ _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more ofte
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
 _TIMID = 0.4  # and what their mean lacks: both learned from pages on which dust had stayed.
-_DEFERRED = 2.0  # Taken from the U-Net's own odds of a speck, where that mean has a say too.
 
 
 @dataclass(frozen=True)
@@ -83,8 +82,8 @@ class Classifier:
         chance = means(marks, logistic(odds)).clip(_TINY, 1 - _TINY)
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)
-        if self.patches is not None:
-            caution[marks.area <= BLOT[0]] += _DEFERRED
+        if self.patches is not None:  # Where there is only dust, the page's own view of it leads.
+            caution[marks.area <= BLOT[0]] += self.unstained
         caution = np.where(marks.area > BLOT[0], np.maximum(caution, self.unstained), caution)
         owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
         return np.minimum(odds[ink], most[owners]) - caution[owners]
