@@ -38,3 +38,9 @@ def test_uneven_steps_and_unlike_dots_make_no_row():
 
 def test_dense_dust_seldom_does():
     assert found(dirty.specks((600, 600), 0.004)).mean() < 0.02
+
+
+def test_a_dot_stays_in_its_row_when_a_speck_sticks_to_it():
+    ink = dots([(20, 21 * n) for n in range(1, 12)], 5)
+    ink[22, 131:138] = True
+    assert found(ink).all()

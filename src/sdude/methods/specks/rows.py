@@ -11,7 +11,8 @@ _PITCH = 48  # The longest step, in pixels: that of leaders at 600 dpi.
 _SWERVE = 3  # Pixels by which a dot may lie off the course of the two before it,
 _UNEVEN = 1.5  # and by which its step may differ in length.
 _LENGTH = 5  # The fewest dots in a row. Dense dust makes rows of four.
-_MARGIN = _PITCH + _SWERVE * _LENGTH
+_LARGE = 20  # Pixels. Specks of this area are too few to line up, so such dots may stray further.
+_MARGIN = _PITCH + 2 * _SWERVE * _LENGTH
 
 
 def in_rows(marks: Marks, asked: Mask) -> Mask:
@@ -33,15 +34,16 @@ def _is_like(other: int, area: int) -> bool:
 @kernel
 def _followed(areas: Plane, area: int, row: int, column: int, down: int, across: int) -> int:
     """How many more dots of like area follow the one at this place, starting with this step."""
-    pitch = np.hypot(down, across)
-    swerve = min(_SWERVE, 1 + int(pitch) // 6)
+    # A speck that sticks to a large dot leaves it like its neighbours, but moves its centre.
+    pitch, uneven = np.hypot(down, across), _UNEVEN if area < _LARGE else 2 * _SWERVE
+    swerve = min(_SWERVE, 1 + int(pitch) // 6) * (1 if area < _LARGE else 2)
     for count in range(_LENGTH - 2):
         least, step = 2 * swerve**2 + 1, (0, 0)
         for y in range(down - swerve, down + swerve + 1):
             for x in range(across - swerve, across + swerve + 1):
                 miss = (y - down) ** 2 + (x - across) ** 2
                 is_like = miss < least and _is_like(areas[row + y, column + x], area)
-                if is_like and abs(np.hypot(y, x) - pitch) <= _UNEVEN:
+                if is_like and abs(np.hypot(y, x) - pitch) <= uneven:
                     least, step = miss, (y, x)
         if step == (0, 0):
             return count
