@@ -53,6 +53,13 @@ def test_the_method_that_would_remove_them_is_named_and_does():
     assert sdude.denoise(SPECKS, method=Specks()).sum() < 0.2 * SPECKS.sum()
 
 
+def test_a_few_specks_among_many_more_dots_stay_and_the_flag_is_named():
+    page = np.hstack([dirty.contents((700, 400), size=32), samples.halftone((700, 900))])
+    page[:, :400] &= ~dirty.specks((700, 400), 0.0012, area=3)
+    result = sdude.explain(page)
+    assert result.changed == 0 and "fine print or a halftone" in result.warnings[0]
+
+
 def test_ponds_of_every_size_down_to_one_cell_stay():
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 0.7)
     water = (field > 3 * field.std()) | (samples.labels(SHAPE) == 1)

@@ -105,7 +105,9 @@ class _Halo:
 
     @classmethod
     def of(cls, array: da.Array, depth: int) -> "_Halo":
-        return cls(array.chunks, tuple(depth * (count > 1) for count in array.numblocks))
+        """Margins of `depth`, or as deep as the smallest block can lend."""
+        depths = (min(depth, *lengths) * (len(lengths) > 1) for lengths in array.chunks)
+        return cls(array.chunks, tuple(depths))
 
     def added(self, array: da.Array) -> da.Array:
         """`array` with the margins added to each block."""

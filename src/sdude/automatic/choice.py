@@ -19,6 +19,10 @@ NOT_A_SCAN = (
     "the small marks may be specks, but nothing shows this to be a scanned page, so they were "
     "kept; to remove them, use --method specks, or method=sdude.Specks()"
 )
+FINE_PRINT = (
+    "the page has some specks, but ten times as many small marks of fine print or a halftone, so "
+    "all were kept; to remove the specks, use --method specks, or method=sdude.Specks()"
+)
 
 
 def choose(diagnosis: Diagnosis, grid: Grid) -> Independent:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.automatic.choice import NOT_A_SCAN, choose, lone_cells_kept
+from sdude.automatic.choice import FINE_PRINT, NOT_A_SCAN, choose, lone_cells_kept
 from sdude.automatic.diagnosis import (
     Diagnosis,
     diagnose,
@@ -42,8 +42,8 @@ from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
 
 _INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
-_GLANCE = 1 << 19  # Pixels, which hold 100 specks at the rate below.
-_UNCOVERED = 0.0002  # The least rate of specks after denoising: above that of its own leavings.
+_GLANCE = 1 << 19  # Pixels, which hold hundreds of specks at the rate below.
+_UNCOVERED = 0.0008  # Lone marks a pixel: more than a denoiser leaves, or a photograph has.
 
 NO_DIRT = "the page is blank, so no specks were removed"
 
@@ -116,10 +116,13 @@ def _automatic(
         insist = auto.strength >= _INSISTENT
         may_be_dirty = insist or is_idle or _shows_uncovered_dirt(page, pool)
         if may_be_dirty and (dirt := survey(page, pool, insist=insist)):
-            if is_scan(page, assumptions.content):
+            if not is_scan(page, assumptions.content):
+                advice.append(NOT_A_SCAN)
+            elif dirt.is_outnumbered and not insist:
+                advice.append(FINE_PRINT)
+            else:
                 done = _untouched(grid, assumptions) if is_idle else done
                 return _clumped(Specks(auto.strength), page, dirt, done, pool.part(share, 1))
-            advice.append(NOT_A_SCAN)
     if assumptions.content != "scan" and looks_classified(grid, pool):
         advice.insert(0, LOOKS_CLASSIFIED)
     if diagnosis.doubtful_rate and not advice:
@@ -130,7 +133,7 @@ def _automatic(
 def _shows_uncovered_dirt(page: Grid, pool: ThreadPool) -> bool:
     """Whether a small sample of a denoised page holds more specks than a denoiser leaves."""
     dirt = survey(page.sample(_GLANCE), pool)
-    return dirt is not None and dirt.rate >= _UNCOVERED
+    return dirt is not None and dirt.statistics.lone[0] >= _UNCOVERED
 
 
 def _diagnosis_for(

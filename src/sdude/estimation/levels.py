@@ -33,7 +33,7 @@ _HIGHEST_RATE = 0.42  # Beyond this, misses are as good as coin tosses.
 # The test of independence.
 _SIGMAS = 4.0  # Chi-squared may exceed its degrees of freedom by this many deviations,
 _HARMLESS = 1e-4, 4e-4  # and by this much a pair, for edges: under the floor's noise, and in full.
-_LEAST_PAIRS = 3000  # Fewer would not reveal a halftone in a region that is otherwise clean,
+_LEAST_PAIRS = 6000  # Fewer would not reveal a halftone, or the foliage of a photograph,
 _LEAST_FLAT_PAIRS = 750  # but no halftone is as thin as a line.
 _MOST_CLUSTERING = 1.3  # How much a dissenting neighbour may raise or lower the chance of a miss.
 

@@ -23,6 +23,7 @@ _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinhol
 _FEWEST = 8  # Sure specks that make a page dirty. A few may be the network's mistakes,
 _MISTAKEN = 0.015  # and so may this share of the small marks of an engraving or of tiny print.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
+_OUTNUMBERED = 0.1  # Below this share, many of the specks are dots of such print, or its crumbs.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
 
 
@@ -40,6 +41,11 @@ class Dirt:
     spared: int  # The small marks that are likely to be print.
     blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
     pinholes: float  # and the same of the small holes.
+
+    @property
+    def is_outnumbered(self) -> bool:
+        """Whether the small marks of the print are so many that cleaning would risk more."""
+        return self.count < _OUTNUMBERED * self.spared
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
