@@ -24,6 +24,7 @@ _FEWEST = 8  # Sure specks that make a page dirty. A few may be the network's mi
 _MISTAKEN = 0.015  # and so may this share of the small marks of an engraving or of tiny print.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
 _OUTNUMBERED = 0.1  # Below this share, many of the specks are dots of such print, or its crumbs.
+_HEAVY = 0.002  # Lone marks a pixel. Dust this thick is worth that risk.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
 
 
@@ -36,8 +37,7 @@ class Dirt:
     sample: Mask  # Its ink,
     specks: Mask  # the part of that which is likely to be specks,
     shapes: Mask  # and the lone specks, whose sizes are a fair sample of the dust's.
-    count: int  # The marks and holes that are surely dirt,
-    rate: float  # and their number for each pixel.
+    count: int  # The marks and holes that are surely dirt.
     spared: int  # The small marks that are likely to be print.
     blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
     pinholes: float  # and the same of the small holes.
@@ -45,7 +45,7 @@ class Dirt:
     @property
     def is_outnumbered(self) -> bool:
         """Whether the small marks of the print are so many that cleaning would risk more."""
-        return self.count < _OUTNUMBERED * self.spared
+        return self.count < _OUTNUMBERED * self.spared and bool(self.statistics.lone[0] < _HEAVY)
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
@@ -78,7 +78,6 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
         specks=marks.painted(is_small & (chance > _LIKELY)).view(bool),
         shapes=marks.painted(is_small & parts.lone & (chance > _POSSIBLE)).view(bool),
         count=count,
-        rate=count / sample.count,
         spared=int(np.sum(is_small & (chance <= _LIKELY))),
         blots=_share(is_sure[is_middling], _MERGED * count),
         pinholes=_share(hole_chance[holes.area <= SMALL] > _SURE),
