@@ -33,7 +33,7 @@ _HIGHEST_RATE = 0.42  # Beyond this, misses are as good as coin tosses.
 # The test of independence.
 _SIGMAS = 4.0  # Chi-squared may exceed its degrees of freedom by this many deviations,
 _HARMLESS = 1e-4, 4e-4  # and by this much a pair, for edges: under the floor's noise, and in full.
-_LEAST_PAIRS = 6000  # Fewer would not reveal a halftone, or the foliage of a photograph,
+_LEAST_PAIRS = 3000  # Fewer would not reveal a halftone in a region that is otherwise clean,
 _LEAST_FLAT_PAIRS = 750  # but no halftone is as thin as a line.
 _MOST_CLUSTERING = 1.3  # How much a dissenting neighbour may raise or lower the chance of a miss.
 
@@ -147,7 +147,9 @@ def _are_independent(pairs: NDArray[np.int64], rates: Reals, floor: float, least
     harmless = total * np.maximum(_HARMLESS[0], _HARMLESS[1] * undiluted)
     allowed = freedom + _SIGMAS * np.sqrt(2 * freedom) + harmless
     unclustered = (beside < _MOST_CLUSTERING * rates) & (rates < _MOST_CLUSTERING * beside)
-    return (total * undiluted > least) & (chi_squared < allowed) & unclustered
+    # Under heavy noise, foliage passes for noise more easily than that, so twice as much is asked.
+    is_enough = total * undiluted > least * (2 - undiluted)
+    return is_enough & (chi_squared < allowed) & unclustered
 
 
 def _ceilings(misses: Misses, tile: Tile, regions: NDArray[np.int32], which: Mask) -> Reals:
