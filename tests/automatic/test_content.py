@@ -53,11 +53,32 @@ def test_the_method_that_would_remove_them_is_named_and_does():
     assert sdude.denoise(SPECKS, method=Specks()).sum() < 0.2 * SPECKS.sum()
 
 
-def test_a_few_specks_among_many_more_dots_stay_and_the_flag_is_named():
+def test_specks_beside_a_halftone_go():
     page = np.hstack([dirty.contents((700, 400), size=32), samples.halftone((700, 900))])
-    page[:, :400] &= ~dirty.specks((700, 400), 0.0012, area=3)
+    noisy = page.copy()
+    noisy[:, :400] &= ~dirty.specks((700, 400), 0.0012, area=3)
+    result = sdude.denoise(noisy)
+    assert (result != page).sum() < 0.4 * (noisy != page).sum()
+
+
+def test_a_few_specks_among_many_more_dots_stay_and_the_flag_is_named():
+    page = np.hstack([dirty.contents((700, 400), size=32), dirty.contents((700, 900), size=11)])
+    page[:, :400] &= ~ndimage.binary_dilation(dirty.specks((700, 400), 0.0002, area=1))
     result = sdude.explain(page)
-    assert result.changed == 0 and "fine print or a halftone" in result.warnings[0]
+    assert result.changed == 0 and "fine print" in result.warnings[0]
+
+
+def test_speckle_of_mostly_single_pixels_is_dirt_and_not_independent_noise():
+    page = dirty.contents(size=32)
+    noisy = page & ~dirty.specks(page.shape, 0.0012, area=0.9)
+    result = sdude.explain(noisy)
+    assert result.noise == "clumped"
+    assert (result.denoised != page).sum() < 0.2 * (noisy != page).sum()
+
+
+def test_slight_independent_noise_on_a_page_is_not_taken_for_dirt():
+    noisy = sdude.add_noise(dirty.contents(size=32), 0.0012, seed=0)
+    assert sdude.explain(noisy).noise == "independent"
 
 
 def test_ponds_of_every_size_down_to_one_cell_stay():

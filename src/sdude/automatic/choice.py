@@ -20,8 +20,8 @@ NOT_A_SCAN = (
     "kept; to remove them, use --method specks, or method=sdude.Specks()"
 )
 FINE_PRINT = (
-    "the page has some specks, but ten times as many small marks of fine print or a halftone, so "
-    "all were kept; to remove the specks, use --method specks, or method=sdude.Specks()"
+    "the page has some specks, but ten times as many small marks of fine print, so all were "
+    "kept; to remove the specks, use --method specks, or method=sdude.Specks()"
 )
 
 
@@ -31,6 +31,15 @@ def choose(diagnosis: Diagnosis, grid: Grid) -> Independent:
         return Dude(0)
     method = _suited(grid) if diagnosis.regions is None else Regional(_suited(grid))
     return method if diagnosis.factors is None else Downsampled(method, diagnosis.factors)
+
+
+def why_dirt_stays(diagnosis: Diagnosis, *, insist: bool) -> str | None:
+    """The warning for dirt that cannot be told from content, or `None` if any dirt may go."""
+    if diagnosis.dirt is None:
+        return None
+    if not diagnosis.is_scan:
+        return NOT_A_SCAN
+    return FINE_PRINT if diagnosis.dirt.is_outnumbered and not insist else None
 
 
 def lone_cells_kept(rate: float) -> str:

@@ -1,6 +1,6 @@
-"""What the data is, and what independent noise it holds."""
+"""What the data is, and what is wrong with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,34 +12,58 @@ from sdude.estimation.pitch import downsample, enlargement
 from sdude.estimation.regions import RegionalNoise, estimate_regions, rate_of
 from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.windows import can_be_windowed
+from sdude.methods.specks import Dirt, survey
 from sdude.model.channel import Channel, Matrix
-from sdude.model.model import Assumptions, Content
+from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
 
 _NEGLIGIBLE = 0.0005  # Clean scans show rates of up to a half of this.
 _SLIGHT = 0.01  # Small objects and clumped dirt pass for noise of less than this rate.
 _MANY = 50  # Lone cells. Fewer say nothing about how they fall.
-_PAIRED = 0.4  # Cells in pairs beyond chance, for each lone one. Real detail has 0.6 or more.
+# Cells in pairs beyond chance, for each lone one. Real detail has 0.6 or more, and the speckle of a
+# scanned tint, which is the finest dirt, about half of that.
+_PAIRED = 0.3
 _SIGMAS = 3
+_GLANCE = 1 << 18  # Pixels, which hold a hundred specks or more at the rate below.
+_UNCOVERED = 0.0008  # Lone marks a pixel: more than a denoiser leaves, or a photograph has.
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The independent noise of a grid, at its true pitch."""
+    """The independent noise of a grid at its true pitch, and the dirt of a page."""
 
     channel: Channel  # That of the cleanest region, if there are several.
     regions: RegionalNoise | None = None
     factors: tuple[float, ...] | None = None  # By which the data was enlarged.
     doubtful_rate: float = 0  # Of lone cells that are not taken for noise, since they may be real.
     warnings: tuple[str, ...] = ()
+    dirt: Dirt | None = None
+    is_scan: bool = False  # By its file or its print. Asked only of a page with dirt.
+
+    @property
+    def rate(self) -> float:
+        """The rate of the noisiest region."""
+        return self.channel.rate if self.regions is None else self.regions.range[1]
 
 
-def diagnose(grid: Grid, assumptions: Assumptions, pool: ThreadPool) -> Diagnosis:
-    """All that the default needs to choose a method for independent noise."""
+def diagnose(grid: Grid, assumptions: Assumptions, pool: ThreadPool, *, insist: bool) -> Diagnosis:
+    """All that shows before any denoising. To `insist` takes the least dirt for dirt."""
     factors = enlargement(grid)
     if assumptions.channel is not None:
         return Diagnosis(assumptions.channel, factors=factors)
-    return diagnose_regions(grid, factors, assumptions, pool)
+    found = diagnose_regions(grid, factors, assumptions, pool)
+    return found if found.rate else _with_dirt(found, grid, assumptions, pool, insist)
+
+
+def diagnose_denoised(
+    found: Diagnosis, page: Grid, assumptions: Assumptions, pool: ThreadPool, *, insist: bool
+) -> Diagnosis:
+    """`found`, with the dirt that independent noise hid and that shows in the denoised `page`."""
+    if found.rate >= _SLIGHT and not insist and _may_be_scan(found, page, assumptions):
+        glimpsed = survey(page.sample(_GLANCE), pool)
+        if glimpsed is None or glimpsed.statistics.lone[0] < _UNCOVERED:
+            return found
+    return _with_dirt(found, page, assumptions, pool, insist)
 
 
 def diagnose_evenly(
@@ -70,7 +94,7 @@ def diagnose_regions(
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY
         if is_faint and (are_paired or not are_many):
             floor = noiseless
-        elif are_paired or (is_faint and not is_scan(grid, assumptions.content)):
+        elif are_paired or (is_faint and not _is_scan(grid, assumptions)):
             floor, doubtful_rate = noiseless, rate_of(floor)
     regions = estimate_regions(misses, levels, floor)
     return Diagnosis(assumptions.named(floor), regions, factors, doubtful_rate)
@@ -81,9 +105,21 @@ def is_page(grid: Grid) -> bool:
     return grid.size == 2 and len(grid.shape) == 2
 
 
-def is_scan(grid: Grid, content: Content | None) -> bool:
+def _may_be_scan(found: Diagnosis, grid: Grid, assumptions: Assumptions) -> bool:
+    return is_page(grid) and assumptions.content != "labels" and not found.warnings
+
+
+def _is_scan(grid: Grid, assumptions: Assumptions) -> bool:
     """Whether its file or, if that is silent, its print shows the grid to be a scanned page."""
+    content = assumptions.content
     return is_page(grid) and (content == "scan" if content else bears_print(grid))
+
+
+def _with_dirt(
+    found: Diagnosis, page: Grid, assumptions: Assumptions, pool: ThreadPool, insist: bool
+) -> Diagnosis:
+    dirt = survey(page, pool, insist=insist) if _may_be_scan(found, page, assumptions) else None
+    return replace(found, dirt=dirt, is_scan=dirt is not None and _is_scan(page, assumptions))
 
 
 def _is_faint(channel: Matrix) -> bool:

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.automatic.choice import FINE_PRINT, NOT_A_SCAN, choose, lone_cells_kept
+from sdude.automatic.choice import choose, lone_cells_kept, why_dirt_stays
 from sdude.automatic.diagnosis import (
     Diagnosis,
     diagnose,
+    diagnose_denoised,
     diagnose_evenly,
     diagnose_regions,
     is_page,
-    is_scan,
 )
 from sdude.errors import InvalidValue
 from sdude.estimation.pitch import downsample
@@ -42,8 +42,6 @@ from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
 
 _INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
-_GLANCE = 1 << 19  # Pixels, which hold hundreds of specks at the rate below.
-_UNCOVERED = 0.0008  # Lone marks a pixel: more than a denoiser leaves, or a photograph has.
 
 NO_DIRT = "the page is blank, so no specks were removed"
 
@@ -103,37 +101,24 @@ def run(
 def _automatic(
     auto: Auto, grid: Grid, assumptions: Assumptions, pool: ThreadPool, explain: bool
 ) -> Run:
-    diagnosis = diagnose(grid, assumptions, pool.part(0, 0.1))
+    insist = auto.strength >= _INSISTENT
+    diagnosis = diagnose(grid, assumptions, pool.part(0, 0.1), insist=insist)
     method = choose(diagnosis, grid)
     share = 0.1 if method == Dude(0) else 0.9
     done = _independent(method, grid, assumptions, diagnosis, pool.part(0.1, share), explain)
-    advice: list[str] = []
-
-    # Independent noise hides clumped dirt, so that is sought in what is left.
     page, is_idle = replace(grid, symbols=done.outcome.symbols), done.noise == "none"
-    is_given_clean = is_idle and assumptions.channel is not None
-    if is_page(grid) and assumptions.content != "labels" and not (is_given_clean or done.warnings):
-        insist = auto.strength >= _INSISTENT
-        may_be_dirty = insist or is_idle or _shows_uncovered_dirt(page, pool)
-        if may_be_dirty and (dirt := survey(page, pool, insist=insist)):
-            if not is_scan(page, assumptions.content):
-                advice.append(NOT_A_SCAN)
-            elif dirt.is_outnumbered and not insist:
-                advice.append(FINE_PRINT)
-            else:
-                done = _untouched(grid, assumptions) if is_idle else done
-                return _clumped(Specks(auto.strength), page, dirt, done, pool.part(share, 1))
+    if not is_idle:
+        diagnosis = diagnose_denoised(diagnosis, page, assumptions, pool.quiet(), insist=insist)
+    kept = why_dirt_stays(diagnosis, insist=insist)
+    if diagnosis.dirt and not kept:
+        done = _untouched(grid, assumptions) if is_idle else done
+        return _clumped(Specks(auto.strength), page, diagnosis.dirt, done, pool.part(share, 1))
+    advice = [kept] if kept else []
     if assumptions.content != "scan" and looks_classified(grid, pool):
         advice.insert(0, LOOKS_CLASSIFIED)
     if diagnosis.doubtful_rate and not advice:
         advice.append(lone_cells_kept(diagnosis.doubtful_rate))
     return replace(done, warnings=(*done.warnings, *advice))
-
-
-def _shows_uncovered_dirt(page: Grid, pool: ThreadPool) -> bool:
-    """Whether a small sample of a denoised page holds more specks than a denoiser leaves."""
-    dirt = survey(page.sample(_GLANCE), pool)
-    return dirt is not None and dirt.statistics.lone[0] >= _UNCOVERED
 
 
 def _diagnosis_for(

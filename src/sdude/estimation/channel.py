@@ -90,7 +90,7 @@ def _is_settled(rows: list[SureCells], shares: Matrix) -> bool:
         best.is_level and best.errors * best.worth >= _ENOUGH_ERRORS
     )
     common = [sure for sure in rows if shares[sure.value] > _COMMON]
-    agree = all(sure.rate < _ALIKE * best.rate + _SLIGHT for sure in common)
+    agree = all(sure.rate < _ALIKE * best.rate + _LEAST_DOUBT for sure in common)
     return is_plain and agree and not _standing_apart(rows)
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 Offsets = NDArray[np.intp]
 
 
+@cache
 def template(k: int, ndim: int) -> Offsets:
     """The 2k nearest neighbours, in opposite pairs, nearest first.
 
@@ -21,7 +23,9 @@ def template(k: int, ndim: int) -> Offsets:
     shells = (_shell(square, ndim) for square in itertools.count(1))
     positive = (v for shell in shells for v in shell if v > (0,) * ndim)
     half = np.array(list(itertools.islice(positive, k)), np.intp).reshape(k, ndim)
-    return np.stack([half, -half], axis=1).reshape(2 * k, ndim)
+    offsets = np.stack([half, -half], axis=1).reshape(2 * k, ndim)
+    offsets.flags.writeable = False  # Every caller gets this one array.
+    return offsets
 
 
 def reach_of(offsets: Offsets) -> NDArray[np.intp]:

@@ -90,7 +90,7 @@ def test_dotted_curves_and_scattered_points_stay():
 def test_a_halftone_and_a_reversed_banner_stay():
     ink = TEXT ^ ((ROWS > 110) & (ROWS < 225))
     ink[450:850, 100:700] = samples.halftone((400, 600)) == 0
-    result = ~sdude.denoise(~(ink | DUST), method=sdude.Specks())
+    result = cleaned(ink | DUST)
     assert result[ink].mean() > 0.995 and result[~ink & ~DUST].mean() < 0.002
     assert surviving(free(DUST, ink), result) < 0.25
 

@@ -20,11 +20,13 @@ _MOST_INK = 0.7  # A value that covers more of the page is its paper.
 _DUST = 3e-4  # Lone marks a pixel: more than the holes of a dark halftone come to.
 _POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
 _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
-_FEWEST = 8  # Sure specks that make a page dirty. A few may be the network's mistakes,
-_MISTAKEN = 0.015  # and so may this share of the small marks of an engraving or of tiny print.
+_FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mistakes.
+# Sure specks for each small mark of the print, below which too many of them are its own dots and
+# crumbs: in light dust, and in heavy dust, which is worth more risk.
+_OUTNUMBERED = 0.1, 0.015
+_HEAVY = 0.002  # Lone marks a pixel.
+_CELL, _SCREENED = 32, 16  # A square of this side with more small marks is part of a halftone.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
-_OUTNUMBERED = 0.1  # Below this share, many of the specks are dots of such print, or its crumbs.
-_HEAVY = 0.002  # Lone marks a pixel. Dust this thick is worth that risk.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
 
 
@@ -38,14 +40,14 @@ class Dirt:
     specks: Mask  # the part of that which is likely to be specks,
     shapes: Mask  # and the lone specks, whose sizes are a fair sample of the dust's.
     count: int  # The marks and holes that are surely dirt.
-    spared: int  # The small marks that are likely to be print.
+    spared: int  # The small marks that are likely to be print, halftones apart.
     blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
     pinholes: float  # and the same of the small holes.
 
     @property
     def is_outnumbered(self) -> bool:
         """Whether the small marks of the print are so many that cleaning would risk more."""
-        return self.count < _OUTNUMBERED * self.spared and bool(self.statistics.lone[0] < _HEAVY)
+        return self.count < _OUTNUMBERED[int(self.statistics.lone[0] >= _HEAVY)] * self.spared
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
@@ -59,7 +61,7 @@ def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None
     # The rarer value is the ink, unless a dark picture hides that the other lies about as dust.
     choice = -1 if found[-1].lone[0] > 2 * found[0].lone[0] + _DUST else 0
     dirt = _dirt(page.sample(_SAMPLE), inks[choice], found[choice])
-    return dirt if insist or dirt.count >= _FEWEST + _MISTAKEN * dirt.spared else None
+    return dirt if insist or dirt.count >= _FEWEST else None
 
 
 def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
@@ -78,10 +80,17 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
         specks=marks.painted(is_small & (chance > _LIKELY)).view(bool),
         shapes=marks.painted(is_small & parts.lone & (chance > _POSSIBLE)).view(bool),
         count=count,
-        spared=int(np.sum(is_small & (chance <= _LIKELY))),
+        spared=_count_unscreened(marks, is_small & (chance <= _LIKELY)),
         blots=_share(is_sure[is_middling], _MERGED * count),
         pinholes=_share(hole_chance[holes.area <= SMALL] > _SURE),
     )
+
+
+def _count_unscreened(marks: Marks, dots: Mask) -> int:
+    """How many of these small marks lie too thinly to form a halftone, which the network spares."""
+    cells = marks.top[dots] // _CELL * (marks.shape[1] // _CELL + 1) + marks.left[dots] // _CELL
+    counts = np.bincount(cells)
+    return int(counts[counts <= _SCREENED].sum())
 
 
 def _share(are_dirt: Mask, by_chance: float = 0) -> float:
