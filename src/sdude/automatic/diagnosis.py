@@ -6,8 +6,8 @@ import numpy as np
 
 from sdude.automatic.printed import bears_print
 from sdude.estimation.channel import estimate
-from sdude.estimation.levels import Levels, by_cell
-from sdude.estimation.misses import Misses
+from sdude.estimation.levels import Levels
+from sdude.estimation.misses import Misses, by_cell
 from sdude.estimation.pitch import downsample, enlargement
 from sdude.estimation.regions import RegionalNoise, estimate_regions, rate_of
 from sdude.geometry.grid import OVERVIEW, Grid
@@ -88,7 +88,7 @@ def diagnose_regions(
         return Diagnosis(assumptions.named(floor), factors=factors, warnings=found.warnings)
 
     misses, doubtful_rate = Misses.of(sample, pool.quiet()), 0.0
-    levels = Levels.of(misses, rate_of(floor))
+    levels = Levels.of(misses, rate_of(floor), pool)
     if rate_of(floor) < _SLIGHT:
         counts = misses.lone(by_cell(levels.grown() == 0, levels.tile, sample.shape))
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.estimation.certainty import upper_bound
-from sdude.estimation.misses import CUBES, Bytes, Misses, Tile
+from sdude.estimation.misses import CUBES, Bytes, Misses, Tile, by_cell
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import hilbert_order
+from sdude.runtime.threads import ThreadPool
 from sdude.solvers.priced import shift_at_a_price
 
 Reals = NDArray[np.float64]
@@ -48,18 +49,16 @@ class Levels:
     tested: Mask  # The tile's region passed the test of independence.
 
     @classmethod
-    def of(cls, misses: Misses, floor: float) -> "Levels":
+    def of(cls, misses: Misses, floor: float, pool: ThreadPool) -> "Levels":
         """The levels, given the rate of the cleanest region.
 
         Tiles are cubes or, if those show nothing, whole lines or slices, as a scratch is.
         """
         shape = misses.codes.shape
         flat = [(*shape[:axis], 1, *shape[axis + 1 :]) for axis in range(len(shape))]
-        for tile in [CUBES[len(shape)], *flat * (len(shape) > 1)]:
-            levels = cls._on_tiles(misses, floor, tile)
-            if levels.tested.any():
-                break
-        return levels
+        tiles = [CUBES[len(shape)], *flat * (len(shape) > 1)]
+        found = pool.quiet().map(lambda tile: cls._on_tiles(misses, floor, tile), tiles)
+        return next((levels for levels in found if levels.tested.any()), found[-1])
 
     @classmethod
     def _on_tiles(cls, misses: Misses, floor: float, tile: Tile) -> "Levels":
@@ -93,13 +92,6 @@ class Levels:
         from scipy import ndimage
 
         return ndimage.maximum_filter(self.levels, 3)
-
-
-def by_cell(values: NDArray[Any], tile: Tile, shape: tuple[int, ...]) -> NDArray[Any]:
-    """The value of each cell's tile."""
-    for axis in reversed(range(len(shape))):
-        values = values.take(np.arange(shape[axis]) // tile[axis], axis)
-    return values
 
 
 def stands_out(rates: Any, floor: float) -> Any:

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.grid import Grid, Mask
+from sdude.geometry.grid import Grid, Mask, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import template
-from sdude.geometry.windows import Windows
+from sdude.geometry.windows import Bytes, Windows
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
-Bytes = NDArray[np.uint8]
 Tile = tuple[int, ...]
 
 CUBES: dict[int, Tile] = {1: (64,), 2: (8, 8), 3: (4, 4, 4)}  # By axes; 64 cells each.
@@ -27,6 +26,7 @@ _RING, _WINDOW = 8, 24  # Neighbours.
 _MOST_DISSENT = 2  # In the ring. More are a sign of an edge, at any rate that can be estimated.
 _CALM = 0.4  # The share of a cube's cells that take part: those whose windows agree best.
 _PLAIN = 0.8  # A cell looks plain with this share of the dissent that noise alone gives.
+_BAND = 1 << 18  # Cells that a thread takes at a time.
 _UNUSED = 2  # The code of a cell that takes no part; 0 is a hit and 1 a miss.
 
 
@@ -44,22 +44,30 @@ class Misses:
     def of(cls, grid: Grid, pool: ThreadPool) -> "Misses":
         windows, near = Windows.of(grid, textured=False), template(_WINDOW // 2, len(grid.shape))
         inner, outer = (
-            (len(ring) - windows.matches(ring, 0 * ring + near[0], pool)).reshape(grid.shape)
+            windows.matches(ring, 0 * ring + near[0], pool).reshape(grid.shape)
             for ring in (near[1:_RING], near[_RING:])
         )
-        predicted = np.roll(grid.symbols, -1, axis=-1)
+        predicted, cube = np.roll(grid.symbols, -1, axis=-1), CUBES[len(grid.shape)]
         usable = np.ones(grid.shape, bool) if grid.counted is None else grid.counted.copy()
         usable[..., :-1] &= usable[..., 1:]
         usable[..., -1] = False
-        codes = (predicted != grid.symbols).view(np.uint8)
-        calm = _calm(_solid(outer), _solid(usable), _solid_tile(CUBES[len(grid.shape)]))
-        np.putmask(codes, ~calm.reshape(grid.shape) | (inner > _MOST_DISSENT), _UNUSED)
-        dissent = np.where(usable, inner + outer, _WINDOW)
+        codes, dissent = np.empty((2, *grid.shape), np.uint8)
+
+        def encode(band: slice) -> None:
+            near, far = _RING - 1 - inner[band], _WINDOW - _RING - outer[band]
+            far = np.maximum(far, ~usable[band] * np.uint8(_WINDOW))
+            limits = _calm_limits(as_volume(far), _solid_tile(cube))
+            limits = by_cell(limits.reshape(limits.shape[3 - len(cube) :]), cube, far.shape)
+            unused = ((far > limits) | (near > _MOST_DISSENT)) * np.uint8(_UNUSED)
+            codes[band] = np.maximum(unused, predicted[band] != grid.symbols[band])
+            dissent[band] = np.minimum(near + far, _WINDOW)
+
+        pool.spans(encode, len(codes), cube[0] * (_BAND * len(codes) // codes.size // cube[0] + 1))
         return cls(windows, grid.symbols, predicted, dissent, codes)
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """The hits and the misses in each tile."""
-        counts = _tally(_solid(self.codes), _solid_tile(tile))[..., :_UNUSED]
+        counts = _tally(as_volume(self.codes), _solid_tile(tile))[..., :_UNUSED]
         return counts.reshape(*counts.shape[3 - len(tile) : 3], 2)
 
     def by_neighbour(
@@ -71,8 +79,8 @@ class Misses:
         """
         offsets = template(_WINDOW // 2, len(tile)) @ self.windows.strides
         counts = np.zeros((len(which), _UNUSED, len(offsets) - 1), np.int64)
-        chosen = _solid(np.where(which[regions], regions, np.int32(-1)))
-        _pairs(self.windows, offsets, _solid(self.codes), _solid_tile(tile), chosen, counts)
+        chosen = as_volume(np.where(which[regions], regions, np.int32(-1)))
+        _pairs(self.windows, offsets, as_volume(self.codes), _solid_tile(tile), chosen, counts)
         return counts.transpose(0, 2, 1)
 
     def by_context(self, cells: Mask, groups: NDArray[np.int32]) -> NDArray[np.intp]:
@@ -103,9 +111,11 @@ class Misses:
         return np.bincount(pairs, minlength=size**2).reshape(size, size)
 
 
-def _solid(array: NDArray[Any]) -> NDArray[Any]:
-    """A view with three axes, so that one kernel serves sequences, pages and volumes."""
-    return array.reshape((1,) * (3 - array.ndim) + array.shape)
+def by_cell(values: NDArray[Any], tile: Tile, shape: tuple[int, ...]) -> NDArray[Any]:
+    """The value of each cell's tile."""
+    for axis in reversed(range(len(shape))):
+        values = values.take(np.arange(shape[axis]) // tile[axis], axis)
+    return values
 
 
 def _solid_tile(tile: Tile) -> Tile:
@@ -113,29 +123,24 @@ def _solid_tile(tile: Tile) -> Tile:
 
 
 @kernel
-def _calm(dissent: Bytes, usable: Mask, cube: Tile) -> Mask:
-    """The usable cells whose dissent is at most the `_CALM` quantile of their cube's, or 1."""
-    calm, histogram = np.empty_like(usable), np.zeros(_WINDOW, np.int64)
+def _calm_limits(dissent: Bytes, cube: Tile) -> Bytes:
+    """For each cube, the `_CALM` quantile of its dissent, or 1. `_WINDOW` does not count."""
     depth, height, width = dissent.shape
-    for front in range(0, depth, cube[0]):
-        for top in range(0, height, cube[1]):
-            for left in range(0, width, cube[2]):
-                back, bottom = min(front + cube[0], depth), min(top + cube[1], height)
-                right = min(left + cube[2], width)
-                histogram[:] = 0
-                for z in range(front, back):
-                    for y in range(top, bottom):
-                        for x in range(left, right):
-                            histogram[dissent[z, y, x]] += usable[z, y, x]
-                limit, lacking = 1, _CALM * histogram.sum() - histogram[0] - histogram[1]
-                while lacking > 0:
-                    limit += 1
-                    lacking -= histogram[limit]
-                for z in range(front, back):
-                    for y in range(top, bottom):
-                        for x in range(left, right):
-                            calm[z, y, x] = usable[z, y, x] & (dissent[z, y, x] <= limit)
-    return calm
+    cubes = (-(-depth // cube[0]), -(-height // cube[1]), -(-width // cube[2]))
+    histograms, limits = np.zeros((*cubes, _WINDOW + 1), np.uint8), np.empty(cubes, np.uint8)
+    columns = (np.arange(width) // cube[2]).astype(np.uintp)
+    for z in range(depth):
+        for y in range(height):
+            row, line = histograms[z // cube[0], y // cube[1]], dissent[z, y]
+            for x in range(width):
+                row[columns[x], line[x]] += 1
+    for place, histogram in enumerate(histograms.reshape(-1, _WINDOW + 1)):
+        limit, lacking = 1, _CALM * histogram[:_WINDOW].sum() - histogram[0] - histogram[1]
+        while lacking > 0:
+            limit += 1
+            lacking -= histogram[limit]
+        limits.flat[place] = limit
+    return limits
 
 
 @kernel

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from sdude.estimation.certainty import SureCells
 from sdude.estimation.channel import channel_shown_by
-from sdude.estimation.levels import RATES, Levels, by_cell, stands_out
-from sdude.estimation.misses import Bytes, Misses
+from sdude.estimation.levels import RATES, Levels, stands_out
+from sdude.estimation.misses import Bytes, Misses, by_cell
 from sdude.geometry.grid import Grid
 from sdude.model.channel import Matrix
 from sdude.runtime.threads import ThreadPool
@@ -46,7 +46,7 @@ class RegionalNoise:
     def kind_of_each(self, grid: Grid, pool: ThreadPool) -> Bytes:
         """The index of each cell's channel. A block is judged together with its halo."""
         whole, box = grid.with_halo(REACH)
-        levels = Levels.of(Misses.of(whole, pool), self.floor)
+        levels = Levels.of(Misses.of(whole, pool), self.floor, pool)
         return by_cell(self.kinds[levels.grown()], levels.tile, whole.shape)[box]
 
 

@@ -112,6 +112,11 @@ class Grid:
         return sample.sample(most) if count > 2 * OVERVIEW else sample
 
 
+def as_volume(cells: NDArray[Any]) -> NDArray[Any]:
+    """A C-ordered array with three axes, so that one kernel serves sequences, maps and volumes."""
+    return np.ascontiguousarray(cells).reshape((1,) * (3 - cells.ndim) + cells.shape)
+
+
 def overview_indices(shape: tuple[int, ...], count: int) -> list[NDArray[np.intp]]:
     """What every sample of an array with `count` counted cells is taken from."""
     if count <= 2 * OVERVIEW:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.grid import Grid
+from sdude.geometry.grid import Grid, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import Offsets, row_starts, strides_of
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
+
+Bytes = NDArray[np.uint8]
 
 MAX_AXES = 3
 
@@ -89,20 +91,9 @@ def _texture(padded: NDArray[Any], void: int) -> NDArray[np.float32]:
 
     Pairs stay inside a tile and a tile is in none of its own rings, so no cell sees itself.
     """
-    ndim, tile, rings = padded.ndim, _TILE[padded.ndim], _RINGS[padded.ndim]
-    ragged = [(0, -length % tile) for length in padded.shape]
-    cells = np.pad(padded, ragged, constant_values=void) if np.any(ragged) else padded
-    tiles = [length // tile for length in cells.shape]
-    counts = np.zeros((2, *tiles), np.int32)
-    for axis in range(ndim):
-        even, odd = (cells[(slice(None),) * axis + (slice(i, None, 2),)] for i in (0, 1))
-        real = (even != void) & (odd != void)
-        for total, marks in zip(counts, (real, real & (even != odd)), strict=True):
-            sums = marks.view(np.uint8)
-            for each, length in enumerate(tiles):
-                split = sums.reshape(*sums.shape[:each], length, -1, *sums.shape[each + 1 :])
-                sums = sum(np.moveaxis(split, each + 1, 0))
-            total += sums
+    tile, rings = _TILE[padded.ndim], _RINGS[padded.ndim]
+    tiles = [-(-length // tile) for length in padded.shape]
+    counts = _count_pairs(as_volume(padded), void, tile).reshape(2, *tiles)
     boxes = [_box_sums(counts, side, rings[-1] // 2) for side in (1, *rings)]
     pairs, differing = np.moveaxis(np.diff(boxes, axis=0), 0, -1)
     return (differing / np.maximum(pairs, 1)).astype(np.float32, order="C")
@@ -115,6 +106,45 @@ def _box_sums(counts: NDArray[np.int32], side: int, margin: int) -> NDArray[np.i
         starts = range(margin - side // 2, margin + side // 2 + 1)
         counts = np.moveaxis(np.sum([lined[i : i + length] for i in starts], 0, np.int32), 0, axis)
     return counts
+
+
+@kernel
+def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int32]:
+    """For each tile, its pairs of cells with data, and those of them that differ.
+
+    Along each axis, a pair is a cell at an even place and the next one.
+    """
+    depth, height, width = cells.shape
+    counts = np.zeros((2, -(-depth // tile), -(-height // tile), -(-width // tile)), np.int32)
+    real, differing = np.zeros(width, np.uint8), np.zeros(width, np.uint8)
+    for z in range(depth):
+        for y in range(height):
+            line = cells[z, y]
+            for x in range(width // 2):
+                first, second = line[2 * x], line[2 * x + 1]
+                is_real = (first != void) & (second != void)
+                real[2 * x] += is_real
+                differing[2 * x] += is_real & (first != second)
+            if y % 2:
+                _add_pairs(cells[z, y - 1], line, void, real, differing)
+            if z % 2:
+                _add_pairs(cells[z - 1, y], line, void, real, differing)
+            if (y + 1) % tile == 0 or y + 1 == height:
+                for x in range(width):
+                    counts[0, z // tile, y // tile, x // tile] += real[x]
+                    counts[1, z // tile, y // tile, x // tile] += differing[x]
+                    real[x] = differing[x] = 0
+    return counts
+
+
+@kernel
+def _add_pairs(
+    first: NDArray[Any], second: NDArray[Any], void: int, real: Bytes, differing: Bytes
+) -> None:
+    for x in range(len(real)):
+        is_real = (first[x] != void) & (second[x] != void)
+        real[x] += is_real
+        differing[x] += is_real & (first[x] != second[x])
 
 
 @kernel

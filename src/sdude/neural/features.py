@@ -83,8 +83,8 @@ class Features(NamedTuple):
         if self.most_options == 1:
             return np.ones((len(positions), 1), np.int16)
         options = np.full((len(positions), self.most_options), -1, np.int16)
-        places, _ = windows.find(positions)
-        _elect(windows.symbols, self, self.offsets[0] @ windows.strides, places, options)
+        offsets = self.offsets[0, :_VOTERS] @ windows.strides
+        _elect(windows.symbols, self, offsets, windows.find(positions)[0], options)
         return options
 
     def read(
@@ -103,19 +103,23 @@ class Features(NamedTuple):
 def _elect(
     symbols: NDArray[Any], features: Features, offsets: Indices, places: Indices, out: Options
 ) -> None:
-    likeliest, worth, votes = (
-        features.likeliest,
-        features.votes,
-        np.zeros(len(features.evidence), np.float32),
-    )
+    """The classes with the most votes among the near neighbours; of equals, the first."""
+    likeliest, worth, least = features.likeliest, features.votes, features.least_vote
+    classes = len(features.evidence) - 1
+    votes, slots = np.zeros(classes + 1, np.float32), (likeliest % (classes + 1)).astype(np.uintp)
+    lines = offsets[features.offsets[0, : len(offsets), -1] == 0]
     for i in range(len(places)):
-        votes[:] = 0
+        for j in range(len(lines)):
+            prefetch(symbols, places[min(i + 4, len(places) - 1)] + lines[j])
+        for kind in range(classes):
+            votes[kind] = 0
         for j in range(len(worth)):
-            votes[likeliest[symbols[places[i] + offsets[j]]]] += worth[j]
-        votes[-1] = -1
+            votes[slots[symbols[np.uintp(places[i] + offsets[j])]]] += worth[j]
         for option in range(out.shape[1]):
-            best = votes.argmax()
-            if option > 0 and votes[best] < features.least_vote:
+            best, most = 0, votes[0]
+            for kind in range(classes):
+                best, most = kind if votes[kind] > most else best, max(votes[kind], most)
+            if option > 0 and most < least:
                 break
             out[i, option], votes[best] = best, -1
 

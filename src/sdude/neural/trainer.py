@@ -76,10 +76,11 @@ class Trainer:
         options = self._features.options(self.windows, positions)
         pointed = self._features.likeliest[self._noisy[positions]]
         outside = (options != pointed[:, None]).all(axis=1) & (pointed >= 0)
-        seen, offered = np.zeros((2, classes, classes))
-        np.add.at(seen, (options[outside, 0], pointed[outside]), 1)
-        for column in options.T:
-            np.add.at(offered, (options[column >= 0, 0], column[column >= 0]), 1)
+        firsts = options[:, :1].astype(np.intp) * classes
+        seen, offered = (
+            np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
+            for pairs in ((firsts[:, 0] + pointed)[outside], (firsts + options)[options >= 0])
+        )
         chances = offered.diagonal()[:, None] - offered
         noise = chances * (
             self._channel @ (self._features.likeliest[:-1, None] == np.arange(classes))

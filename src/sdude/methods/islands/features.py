@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.methods.islands.patches import Ints, as_volume, find_patches
+from sdude.geometry.grid import as_volume
+from sdude.methods.islands.patches import Ints, find_patches
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.grid import as_volume
 from sdude.runtime.jit import inline, kernel
 
 Ints = NDArray[np.int32]
@@ -20,11 +21,6 @@ def find_patches(labels: NDArray[Any]) -> Patches:
     """Label and measure the connected components of a map or volume."""
     ids, count = _label(as_volume(labels))
     return Patches(ids.reshape(labels.shape), *_measure(ids, count))
-
-
-def as_volume(cells: NDArray[Any]) -> NDArray[Any]:
-    """A map or volume as a C-ordered array of three dimensions."""
-    return np.ascontiguousarray(cells).reshape(-1, *cells.shape[-2:])
 
 
 @inline

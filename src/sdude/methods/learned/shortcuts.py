@@ -87,37 +87,44 @@ def _classify(
 ) -> None:
     """The case of each position from `start` on. The majority is Boyer and Moore's, of the ring."""
     done, counts = 0, np.empty((5, _PIECE), np.uint8)
+    lead, cross, outer, own_ring, own_outer = counts[0], counts[1], counts[2], counts[3], counts[4]
     while done < len(cases):
         row, column = divmod(start + done, windows.width)
         length = min(windows.width - column, len(cases) - done, _PIECE)
-        here, leader = windows.rows[row] + column, majority[done:]
-        own, counts[:] = windows.symbols[here:], 0
-        lead, cross, outer, own_ring, own_outer = (
-            counts[0],
-            counts[1],
-            counts[2],
-            counts[3],
-            counts[4],
-        )
+        here, leader = windows.rows[row] + column, majority[done : done + length]
+        own = windows.symbols[here : here + length]
+        for count in counts:
+            count[:length].fill(0)
         for j in range(_RING):
-            near = windows.symbols[here + offsets[j] :]
-            for i in range(length):
-                leader[i] = leader[i] if lead[i] else near[i]
-                lead[i] += np.uint8(1) if leader[i] == near[i] else np.uint8(255)
+            _vote(windows.symbols[here + offsets[j] :], leader, lead)
         for j in range(_WINDOW):
             near = windows.symbols[here + offsets[j] :]
-            others, alike = cross if j < _CROSS else outer, own_ring if j < _RING else own_outer
-            for i in range(length):
-                others[i] += near[i] != leader[i]
-            for i in range(0 if is_binary else length):
-                alike[i] += near[i] == own[i]
+            _count_equal(near, leader, cross if j < _CROSS else outer)
+            if not is_binary:
+                _count_equal(near, own, own_ring if j < _RING else own_outer)
         out = cases[done:]
         for i in range(length):
             support = 1 + min(own_ring[i], _FEW) * (_FEW + 1) + min(own_outer[i], _FEW)
             # Ink and paper differ, but classes are too many for each to have cases of its own.
             kind = support * (own[i] != leader[i]) + 2 * own[i] * is_binary
-            out[i] = (kind * (_CROSS + 1) + cross[i]) * _OUTER_STEPS + outer[i] // 2
+            far = np.uint8(_WINDOW - _CROSS - outer[i]) >> 1
+            out[i] = (kind * (_CROSS + 1) + _CROSS - cross[i]) * _OUTER_STEPS + far
         done += length
+
+
+@kernel
+def _vote(near: NDArray[Any], leader: NDArray[Any], lead: NDArray[np.uint8]) -> None:
+    """One step of the majority vote, for each cell."""
+    for i in range(len(leader)):
+        voted, old, margin = near[i], leader[i], lead[i]
+        chosen = old if margin else voted
+        leader[i], lead[i] = chosen, margin + (1 if chosen == voted else -1)
+
+
+@kernel
+def _count_equal(near: NDArray[Any], symbols: NDArray[Any], counts: NDArray[np.uint8]) -> None:
+    for i in range(len(symbols)):
+        counts[i] += near[i] == symbols[i]
 
 
 @kernel
