@@ -12,7 +12,7 @@ from sdude.methods.islands.planes import Planes
 from sdude.methods.islands.posterior import indicators, posterior
 from sdude.neural.network import Floats
 
-_STRIDE = 4  # Of the coarse pass, which then costs an eighth of the fine one.
+_STRIDE = 4  # Of the coarse pass, which then costs a quarter of the fine one.
 _COARSE, _MAJORITY = 0.5, 0.3  # Weights, beside 1 for the fine pass.
 _THIN = 0.55  # A line one cell wide has at most half of the local majority. Wider ones survive.
 _UNSEEN = 0.15  # The coarse pass gives a line less than this, and a ragged border more.

@@ -18,6 +18,7 @@ WEIGHTS = {2: Path(__file__).with_name("maps.onnx"), 3: Path(__file__).with_name
 _MULTIPLE = {2: 16, 3: 8}  # The networks halve a window's sides four and three times.
 _TRUNCATE = 2.5  # Standard deviations, beyond which a Gaussian has 1% of its weight.
 _LEAST_SCORE = -30  # Below the best. It keeps out denormal numbers, which are slow.
+_PHASES = 4  # The most shifted lattices that are averaged, so that no line falls between them.
 _TRACE = 1e-6  # The weight of a cell's own class where no sample lies near.
 
 
@@ -31,7 +32,7 @@ def posterior(planes: Planes, stride: int = 1, blur: float = 0.0) -> Floats:
     if stride == 1 and not blur:
         return _network(cells, count)
     chances = indicators(planes) * np.float32(_TRACE)
-    for phase in {0, stride // 2}:
+    for phase in range(0, stride, max(stride // _PHASES, 1)):
         lattice = tuple(slice(min(phase, side - 1), None, stride) for side in cells.shape)
         sampled = _network(cells[lattice], count) * (cells[lattice] < count)
         chances += interpolated(_gaussian(sampled, blur / stride), lattice, cells.shape)
