@@ -18,7 +18,7 @@ from sdude.runtime.jit import float_kernel, kernel, prefetch
 Options = NDArray[np.int16]  # A row of classes for each position, likeliest first, then -1.
 
 _PAIRS = {"small": 84, "large": 60, "classes": 32}  # Of neighbours. Time grows in proportion.
-_LARGE = 1 << 21  # Cells.
+LARGE = 1 << 21  # Cells.
 _RIVAL_NEIGHBOURS = 24
 _VOTERS = 24
 _LEAST_VOTE = 0.3  # One vote from two cells away is not enough.
@@ -44,7 +44,7 @@ class Features(NamedTuple):
         """For `channel`, whose clean classes fill about these `shares` of the data."""
         ndim, classes = len(windows.strides), len(channel)
         binary = classes == 2
-        size = "large" if len(windows.rows) * windows.width > _LARGE else "small"
+        size = "large" if len(windows.rows) * windows.width > LARGE else "small"
         offsets = template(_PAIRS[size if binary else "classes"] // (3 if ndim == 1 else 1), ndim)
         assert np.abs(offsets).max() <= margin_of(ndim)
         distance = np.linalg.norm(offsets, axis=1)

@@ -11,13 +11,14 @@ from sdude.geometry.grid import Grid
 from sdude.geometry.templates import template
 from sdude.geometry.windows import Indices, Windows
 from sdude.model.channel import Matrix
-from sdude.neural.features import Features, Options
+from sdude.neural.features import LARGE, Features, Options
 from sdude.neural.network import BATCH, Examples, Floats, Network
 from sdude.neural.predictor import Predictor
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 _HIDDEN = (64, 32)
+_NARROW = (48, 16)  # For large maps: a third less time, for about 1% more errors.
 _EASY, _HARD = np.uint8(26), np.uint8(255)  # In 256ths, the chance that a round draws a position.
 _PLAIN_EPOCHS, _PLAIN_SHARE = 3, 0.15  # The end of training sees the data only as it lies.
 _MOST_ROUNDS = 32
@@ -112,7 +113,8 @@ class Trainer:
             inputs = features.read(self.windows, some, options, views)
             return Examples(inputs, *_likelihoods(options, self._rest, channel, self._noisy[some]))
 
-        network = Network.random((features.inputs, *_HIDDEN), rng)
+        hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
+        network = Network.random((features.inputs, *hidden), rng)
         return network.trained(draw, steps, rate=0.01, decay=0.05 if binary else 0.03)
 
 

@@ -25,7 +25,8 @@ from sdude.runtime.threads import ThreadPool
 _NETWORKS = 2  # Averaged; one for each of two cores.
 _EPOCHS = 20  # More would learn the noise by heart.
 _LEAST_STEPS, _MOST_STEPS = 300, 4400
-_FRESH_STEPS = 3000  # Enough where no example need be repeated.
+# Enough where no example need be repeated: of two values, and of more, whose examples say more.
+_FRESH_STEPS = 3000, 2200
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17
 _STEP = 1 << 16
@@ -101,7 +102,7 @@ def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
             "use SDude, or denoise one volume at a time"
         )
     trainer = Trainer(grid.sample(OVERVIEW), channel, pool)
-    most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS
+    most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS[len(channel) > 2]
     steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, most))
     return trainer.predictor(steps, _NETWORKS, pool)
 

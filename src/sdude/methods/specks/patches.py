@@ -7,6 +7,7 @@ the rest, so each further round takes off those that the last one found.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
 from sdude.neural.network import Examples, Floats, Network
-from sdude.runtime.jit import float_kernel
+from sdude.runtime.jit import float_kernel, prefetch
 from sdude.runtime.threads import ThreadPool
 
 _RADIUS = 5  # Of the square of single pixels in a patch.
@@ -45,8 +46,8 @@ class Patches:
     def of(cls, ink: Mask) -> "Patches":
         wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
         height, width = np.add(ink.shape, 2 * _REACH)
-        rows = np.add.reduce([wide[i : i + height] for i in range(_BOX)], dtype=np.uint8)
-        boxes = np.add.reduce([rows[:, i : i + width] for i in range(_BOX)], dtype=np.uint8)
+        rows = reduce(np.add, (wide[i : i + height] for i in range(_BOX)))
+        boxes = reduce(np.add, (rows[:, i : i + width] for i in range(_BOX)))
         places = np.flatnonzero(ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP))
         return cls(np.ascontiguousarray(wide[trim:-trim, trim:-trim]), boxes, places)
 
@@ -125,16 +126,21 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
 @float_kernel
 def _read(ink: Plane, boxes: Plane, places: Indices) -> NDArray[np.float32]:
     """The pixels and boxes about each place, scaled so that paper is -0.75 and ink 1.25."""
-    inputs, side = np.empty((len(places), _INPUTS), np.float32), 2 * _RADIUS + 1
+    inputs, width = np.empty(len(places) * _INPUTS, np.float32), ink.shape[1]
+    pixels, sums, side = ink.ravel(), boxes.ravel(), 2 * _RADIUS + 1
+    centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
     for i in range(len(places)):
-        row, column = divmod(places[i], ink.shape[1] - 2 * _REACH)
-        out = inputs[i]
+        out, ahead = i * _INPUTS, centres[min(i + 2, len(places) - 1)]
         for down in range(side):
-            line = ink[row + _REACH - _RADIUS + down, column + _REACH - _RADIUS :]
+            line = (down - _RADIUS) * width - _RADIUS
+            prefetch(pixels, ahead + line + _RADIUS)
             for across in range(side):
-                out[down * side + across] = np.float32(2 * line[across]) - np.float32(0.75)
+                pixel = np.float32(pixels[np.uintp(centres[i] + line + across)])
+                inputs[np.uintp(out + down * side + across)] = pixel + pixel - np.float32(0.75)
         for down in range(_BOX):
-            line = boxes[row + _BOX // 2 + _BOX * down, column + _BOX // 2 :]
+            line = (down - _BOX // 2) * _BOX * width - _BOX // 2 * _BOX
+            prefetch(sums, ahead + line + _REACH)
             for across in range(_BOX):
-                out[side**2 + down * _BOX + across] = line[_BOX * across] * (2 / _BOX**2) - 0.75
-    return inputs
+                box = sums[np.uintp(centres[i] + line + _BOX * across)]
+                inputs[np.uintp(out + side**2 + down * _BOX + across)] = box * (2 / _BOX**2) - 0.75
+    return inputs.reshape(len(places), _INPUTS)
