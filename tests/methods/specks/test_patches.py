@@ -24,5 +24,10 @@ def test_free_specks_teach_it_those_that_touch_the_print():
     clean = dirty.contents((700, 700), size=32) == 0
     ink = clean | dirty.specks(clean.shape, 0.004)
     free = ink & ~ndimage.binary_propagation(clean, np.ones((3, 3)), ink)
-    dust = PatchClassifier.trained(ink, free, Marks.of(free), 0.004, ThreadPool()).log_odds(ink) > 0
+    one, two = (
+        PatchClassifier.trained(ink, free, Marks.of(free), 0.004, pool).log_odds(ink, pool)
+        for pool in (ThreadPool(), ThreadPool(2))
+    )
+    dust = one > 0
+    assert (one == two).all()
     assert dust[ink & ~clean & ~free].mean() > 0.6 and dust[clean].mean() < 0.01

@@ -6,9 +6,9 @@ rasterio has no calls for category names or attribute tables, but GDAL copies th
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 

@@ -66,7 +66,7 @@ class Classifier:
         odds -= self.unpitted * ~ink
         odds[ink] = self._tempered(parts.marks, odds, ink)
         if self.patches is not None:
-            mean = (1 - _OWN) * shipped + _OWN * self.patches.log_odds(ink[seen])
+            mean = (1 - _OWN) * shipped + _OWN * self.patches.log_odds(ink[seen], ThreadPool())
             odds[seen] = np.maximum(odds[seen], mean + _TIMID)
         wrong = logistic(odds)
         flips = wrong > self.least

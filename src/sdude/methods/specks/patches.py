@@ -6,8 +6,8 @@ their pixels from the rest by the patch around each. Specks that touch the print
 the rest, so each further round takes off those that the last one found.
 """
 
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,10 +26,12 @@ _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where n
 
 _HIDDEN = 64, 32
 # Steps, and copies of the page. A long early round would learn the page's own specks by heart.
-_ROUNDS = (800, 4), (1200, 6), (4000, 16)
+_ROUNDS = (500, 2), (700, 6), (1800, 16)
 _LEARNING_RATE, _DECAY = 0.008, 0.1
 _DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
+# The share of examples that is used, by the size of their last score: easy ones teach little.
+_SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
 _TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
 _BATCH = 2048  # Patches that are scored at once.
 
@@ -55,6 +57,20 @@ class Patches:
         """A row of the classifier's inputs for each place."""
         return _read(self.ink, self.boxes, places)
 
+    def only(self, kept: Mask) -> "Patches":
+        """With just the `kept` places, unless that would leave none."""
+        return replace(self, places=self.places[kept]) if kept.any() else self
+
+    def scores(self, network: Network, pool: ThreadPool) -> Floats:
+        """The network's score at each place."""
+        scores = np.empty(len(self.places), np.float32)
+
+        def score(span: slice) -> None:
+            scores[span] = network.score(self.at(self.places[span]))
+
+        pool.spans(score, len(scores), _BATCH)
+        return scores
+
 
 @dataclass(frozen=True)
 class PatchClassifier:
@@ -69,44 +85,55 @@ class PatchClassifier:
     ) -> "PatchClassifier":
         """The classifier for dust of these `shapes` and this `rate`, some of it in `specks`."""
         rng, dose = np.random.default_rng(0), max(rate, _DOSE)
-        network = Network.random((_INPUTS, *_HIDDEN), rng)
-        classifier, chance = cls(network, float(np.log(_KEPT * rate / dose))), specks * 1.0
+        prior, chance = float(np.log(_KEPT * rate / dose)), specks * np.float32(1)
+        network, last = Network.random((_INPUTS, *_HIDDEN), rng), None
         for number, (steps, count) in enumerate(_ROUNDS):
-            if number:
+            if last is not None:
                 # Against a page that keeps its dust, the odds of added dust are the chance of it.
-                chance = np.maximum(specks, np.exp(classifier.log_odds(ink).clip(max=0)))
-            cleaned = (ink & (chance < rng.uniform(*_TAKEN_OFF)) for _ in range(count))
-            copies = [_soiled(each, shapes, dose, rng) for each in cleaned]
-
-            def draw(count: int, copies: list[tuple[Patches, Mask]] = copies) -> Examples:
-                patches, added = copies[rng.integers(len(copies))]
-                picks = rng.integers(len(added), size=count)
-                inputs = patches.at(patches.places[picks])
-                return Examples.yes_or_no(inputs, added[picks], ~added[picks])
-
-            network = network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY)
-            classifier = cls(network, classifier.prior)
+                odds = cls(last, prior).log_odds(ink, pool.quiet())
+                chance = np.maximum(specks, np.exp(odds.clip(max=0)))
+            soil = partial(_soiled, ink, chance, shapes, dose, last)
+            draw = partial(_drawn, pool.quiet().map(soil, rng.spawn(count)), rng)
+            network = last = network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY)
             pool.report((number + 1) / len(_ROUNDS))
-        return classifier
+        return cls(network, prior)
 
-    def log_odds(self, ink: Mask) -> Floats:
+    def log_odds(self, ink: Mask, pool: ThreadPool) -> Floats:
         """For each pixel, the log odds that it is dust; minus infinity on paper and deep in ink."""
         patches, odds = Patches.of(ink), np.full(ink.shape, -np.inf, np.float32)
-        for start in range(0, len(patches.places), _BATCH):
-            places = patches.places[start : start + _BATCH]
-            odds.flat[places] = self.network.score(patches.at(places)) + self.prior
+        odds.reshape(-1)[patches.places] = patches.scores(self.network, pool) + self.prior
         return odds
 
 
 def _soiled(
-    ink: Mask, shapes: Marks, rate: float, rng: np.random.Generator
+    ink: Mask,
+    chance: Floats,
+    shapes: Marks,
+    rate: float,
+    last: Network | None,
+    rng: np.random.Generator,
 ) -> tuple[Patches, Mask]:
-    """Examples from the page with `rate` specks a pixel added, and which of them are added ink."""
-    added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~ink
-    patches = Patches.of(ink | added)
-    labels = added.flat[patches.places]
-    used = labels | (rng.random(len(labels)) < _KEPT)
-    return Patches(patches.ink, patches.boxes, patches.places[used]), labels[used]
+    """Examples from a copy of the page, and which of them are added ink.
+
+    The copy lacks the ink that has a high `chance` of being dust, and gains `rate` specks a pixel.
+    Most examples that the `last` network is sure of are dropped. That depends on their patches
+    alone, so it leaves the odds as they were.
+    """
+    cleaned = ink & (chance < rng.uniform(*_TAKEN_OFF))
+    added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~cleaned
+    patches = Patches.of(cleaned | added)
+    patches = patches.only(added.flat[patches.places] | (rng.random(len(patches.places)) < _KEPT))
+    if last is not None:
+        sureness = np.abs(patches.scores(last, ThreadPool()))
+        patches = patches.only(rng.random(len(sureness)) < np.interp(sureness, _SURE, _SURE_KEPT))
+    return patches, added.flat[patches.places]
+
+
+def _drawn(copies: list[tuple[Patches, Mask]], rng: np.random.Generator, count: int) -> Examples:
+    """So many examples from one of the copies."""
+    patches, added = copies[rng.integers(len(copies))]
+    picks = rng.integers(len(added), size=count)
+    return Examples.yes_or_no(patches.at(patches.places[picks]), added[picks], ~added[picks])
 
 
 def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
