@@ -94,7 +94,7 @@ def diagnose_regions(
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY
         if is_faint and (are_paired or not are_many):
             floor = noiseless
-        elif are_paired or (is_faint and not _is_scan(grid, assumptions)):
+        elif are_paired or (is_faint and not is_scan(grid, assumptions)):
             floor, doubtful_rate = noiseless, rate_of(floor)
     regions = estimate_regions(misses, levels, floor)
     return Diagnosis(assumptions.named(floor), regions, factors, doubtful_rate)
@@ -105,21 +105,21 @@ def is_page(grid: Grid) -> bool:
     return grid.size == 2 and len(grid.shape) == 2
 
 
-def _may_be_scan(found: Diagnosis, grid: Grid, assumptions: Assumptions) -> bool:
-    return is_page(grid) and assumptions.content != "labels" and not found.warnings
-
-
-def _is_scan(grid: Grid, assumptions: Assumptions) -> bool:
+def is_scan(grid: Grid, assumptions: Assumptions) -> bool:
     """Whether its file or, if that is silent, its print shows the grid to be a scanned page."""
     content = assumptions.content
     return is_page(grid) and (content == "scan" if content else bears_print(grid))
+
+
+def _may_be_scan(found: Diagnosis, grid: Grid, assumptions: Assumptions) -> bool:
+    return is_page(grid) and assumptions.content != "labels" and not found.warnings
 
 
 def _with_dirt(
     found: Diagnosis, page: Grid, assumptions: Assumptions, pool: ThreadPool, insist: bool
 ) -> Diagnosis:
     dirt = survey(page, pool, insist=insist) if _may_be_scan(found, page, assumptions) else None
-    return replace(found, dirt=dirt, is_scan=dirt is not None and _is_scan(page, assumptions))
+    return replace(found, dirt=dirt, is_scan=dirt is not None and is_scan(page, assumptions))
 
 
 def _is_faint(channel: Matrix) -> bool:

@@ -12,6 +12,7 @@ from sdude.automatic.diagnosis import (
     diagnose_evenly,
     diagnose_regions,
     is_page,
+    is_scan,
 )
 from sdude.errors import InvalidValue
 from sdude.estimation.pitch import downsample
@@ -114,7 +115,8 @@ def _automatic(
         done = _untouched(grid, assumptions) if is_idle else done
         return _clumped(Specks(auto.strength), page, diagnosis.dirt, done, pool.part(share, 1))
     advice = [kept] if kept else []
-    if assumptions.content != "scan" and looks_classified(grid, pool):
+    coarse = downsample(grid, diagnosis.factors)
+    if looks_classified(coarse, pool) and not is_scan(grid, assumptions):
         advice.insert(0, LOOKS_CLASSIFIED)
     if diagnosis.doubtful_rate and not advice:
         advice.append(lone_cells_kept(diagnosis.doubtful_rate))

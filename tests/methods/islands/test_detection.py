@@ -47,3 +47,16 @@ def test_the_default_names_the_method_and_does_not_apply_it():
     result = sdude.explain(classified(regions((160, 160))))
     assert LOOKS_CLASSIFIED in result.warnings and "--method islands" in LOOKS_CLASSIFIED
     assert "Islands" not in repr(result.method)
+
+
+def test_a_page_with_a_rough_picture_is_not_sent_to_islands():
+    picture = classified(regions((320, 512), 2), spread=0.6, grain=0.7)
+    page = np.vstack([samples.text((192, 512)), picture]).astype(np.uint8)
+    assert looks(page)
+    assert LOOKS_CLASSIFIED not in sdude.explain(page).warnings
+
+
+def test_enlarged_independent_noise_is_not_taken_for_patches():
+    noisy, copies = sdude.add_noise(regions((200, 200)), 0.05, seed=0), np.arange(300) * 2 // 3
+    enlarged = noisy[np.ix_(copies, copies)]
+    assert looks(enlarged) and sdude.explain(enlarged).warnings == ()
