@@ -146,6 +146,11 @@ def test_a_loss_moves_the_errors(method):
     assert (careful > CLEAN).sum() < 0.6 * (plain > CLEAN).sum()
 
 
+@pytest.mark.parametrize("loss", [[[0, 8], [1, 0]], [[0, 1], [8, 0]]])
+def test_marks_that_a_loss_leaves_are_not_taken_for_dirt(loss):
+    assert sdude.explain(NOISY, 0.1, loss=loss).method == sdude.Learned()
+
+
 @pytest.mark.parametrize("method", [SDude(), Dude(), None])
 @pytest.mark.parametrize("channel", [0.1, None])
 def test_a_result_can_be_passed_back(channel, method):

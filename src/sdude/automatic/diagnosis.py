@@ -59,11 +59,17 @@ def diagnose_denoised(
     found: Diagnosis, page: Grid, assumptions: Assumptions, pool: ThreadPool, *, insist: bool
 ) -> Diagnosis:
     """`found`, with the dirt that independent noise hid and that shows in the denoised `page`."""
-    if found.rate >= _SLIGHT and not insist and _may_be_scan(found, page, assumptions):
-        glimpsed = survey(page.sample(_GLANCE), pool)
-        if glimpsed is None or glimpsed.statistics.lone[0] < _UNCOVERED:
-            return found
-    return _with_dirt(found, page, assumptions, pool, insist)
+    if found.rate < _SLIGHT or insist or not _may_be_scan(found, page, assumptions):
+        return _with_dirt(found, page, assumptions, pool, insist)
+    loss = assumptions.loss
+    if loss is not None and not np.array_equal(loss, loss.T):  # It leaves marks on purpose.
+        return found
+    glimpsed = survey(page.sample(_GLANCE), pool)
+    if glimpsed is None or glimpsed.statistics.lone[0] < _UNCOVERED:
+        return found
+    dirty = _with_dirt(found, page, assumptions, pool, insist)
+    # A few specks among many small marks are the denoiser's own errors.
+    return found if dirty.dirt and dirty.dirt.is_outnumbered else dirty
 
 
 def diagnose_evenly(
