@@ -16,7 +16,7 @@ from sdude.model.costs import Costs
 from sdude.model.model import checked_loss, held, listed
 from sdude.runtime.threads import ThreadPool, available_cores
 
-_STEP = 1 << 20
+_STEP = 1 << 20  # Cells in one job for a thread.
 
 
 def add_noise(

@@ -30,7 +30,7 @@ class Block(nn.Module):
 
 
 class UNet(nn.Module):
-    """From `Features` to scores (classes, *shape)."""
+    """From `Inputs` to scores (classes, *shape)."""
 
     def __init__(self, ndim):
         super().__init__()

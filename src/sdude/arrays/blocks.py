@@ -14,7 +14,7 @@ from sdude.geometry.grid import Box
 
 Chunks = tuple[tuple[int, ...], ...]
 
-BLOCK_CELLS = 1 << 22
+BLOCK_CELLS = 1 << 22  # Large enough that halos and Dask's overhead cost little.
 
 
 def block_side(shape: tuple[int, ...]) -> int:

@@ -22,7 +22,7 @@ from sdude.model.alphabet import Alphabet, Array, Histogram
 from sdude.runtime.threads import ThreadPool
 
 _MOST_IN_MEMORY = 1 << 28  # Cells of the sample, of which few may hold data.
-_FAN_IN = 8
+_FAN_IN = 8  # Counts that one task merges.
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sdude.methods.problem import counted_by
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.fixed import answer_table
 
-_TABLE_CELLS = 1 << 22
+_TABLE_CELLS = 1 << 22  # Of the counts that are looked up at once, which bounds the memory.
 
 
 class Counts(NamedTuple):

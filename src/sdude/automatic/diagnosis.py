@@ -23,7 +23,7 @@ _MANY = 50  # Lone cells. Fewer say nothing about how they fall.
 # Cells in pairs beyond chance, for each lone one. Real detail has 0.6 or more, and the speckle of a
 # scanned tint, which is the finest dirt, about half of that.
 _PAIRED = 0.3
-_SIGMAS = 3
+_SIGMAS = 3  # By which that excess must pass chance.
 _GLANCE = 1 << 18  # Pixels, which hold a hundred specks or more at the rate below.
 _UNCOVERED = 0.0008  # Lone marks a pixel: more than a denoiser leaves, or a photograph has.
 

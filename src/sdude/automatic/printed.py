@@ -29,7 +29,7 @@ _WORD_SHARE = 0.5  # Of the smooth glyphs.
 
 _WINDOW = 64  # Pixels, for the spectrum of a halftone.
 _BUSY = 0.1  # The least share of a window's pixels that differ from the one above.
-_LEAST_WINDOWS, _MOST_WINDOWS = 16, 256
+_LEAST_WINDOWS, _MOST_WINDOWS = 16, 256  # For a steady mean, and to bound the time.
 _COARSEST_SCREEN = 10  # Pixels from dot to dot: 60 lines an inch at 600 dpi.
 _PEAK = 3  # The least power of a screen's frequency, against any a few steps away.
 

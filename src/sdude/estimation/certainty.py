@@ -22,10 +22,14 @@ from sdude.runtime.threads import ThreadPool
 
 Counts = NDArray[np.int64]
 
-_LEVELS = 64
+_LEVELS = 64  # Of doubt.
 _WINDOWS = (4, 12, 56)  # Pairs of neighbours.
-_SIGMAS = 3.5
-_RANKED = 1 << 17
+_SIGMAS = 3.5  # Wide, since the least of many bounds is taken.
+_FIRST_RATE = 0.1  # Assumed until the smallest window has given one.
+_CORE, _LEVEL = 1 / 8, 0.05  # The surest part of the cells, and how far its rate may be from all's.
+_EPOCHS, _STEPS = 8, (150, 1000)  # A ranking needs less training than a denoiser.
+_LEARNED_WINDOW = 40  # The pairs of neighbours that a network in effect weighs.
+_RANKED = 1 << 17  # The most cells, beside the hard ones, that a network is asked about.
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,9 @@ class SureCells:
         cells = running.sum(axis=1)
         errors = cells - running[:, value]
         last = upper_bound(errors * worth, cells * worth).argmin()
-        core = np.searchsorted(cells, cells[last] / 8)
+        core = np.searchsorted(cells, cells[last] * _CORE)
         expected = cells[core] * errors[last] / max(cells[last], 1)
-        is_level = abs(errors[core] - expected) <= 0.05 * expected + 3 * np.sqrt(expected / worth)
+        is_level = abs(errors[core] - expected) <= _LEVEL * expected + 3 * np.sqrt(expected / worth)
         return cls(value, running[last], worth, bool(is_level))
 
     @property
@@ -81,7 +85,7 @@ def by_agreement(grid: Grid, pool: ThreadPool) -> list[SureCells]:
     """Rank cells by how many neighbours differ from the nearest, in windows of several sizes."""
     windows, near = Windows.of(grid, textured=False), template(_WINDOWS[-1], len(grid.shape))
     beside = np.roll(grid.symbols, -1, axis=-1)
-    doubt, done, rate, rankings = np.zeros(grid.symbols.size, np.uint8), 1, 0.1, []
+    doubt, done, rate, rankings = np.zeros(grid.symbols.size, np.uint8), 1, _FIRST_RATE, []
     for pairs in _WINDOWS:
         ring = near[done : 2 * pairs]
         doubt += np.uint8(len(ring)) - windows.matches(ring, 0 * ring + near[0], pool)
@@ -104,7 +108,7 @@ def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[SureCells]:
     def ranked(half: int) -> Counts:
         trainer, other = trainers[half], trainers[1 - half]
         predictor = trainer.predictor(
-            int(np.clip(8 * trainer.epoch // BATCH, 150, 1000)), 1, ThreadPool()
+            int(np.clip(_EPOCHS * trainer.epoch // BATCH, *_STEPS)), 1, ThreadPool()
         )
         positions = np.flatnonzero(halves[1 - half])
         if len(positions) > _RANKED:
@@ -119,7 +123,7 @@ def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[SureCells]:
             table += _tabulate(values.astype(seen.dtype), doubt.astype(np.uint8), seen, grid.size)
         return table
 
-    return _sure_cells(np.sum(pool.map(ranked, range(2)), axis=0), 40 * rate)
+    return _sure_cells(np.sum(pool.map(ranked, range(2)), axis=0), _LEARNED_WINDOW * rate)
 
 
 def _sure_cells(table: Counts, crowding: float) -> list[SureCells]:

@@ -14,7 +14,7 @@ from sdude.geometry.windows import MAX_AXES
 from sdude.model.channel import Matrix, symmetric
 from sdude.runtime.threads import ThreadPool
 
-_SAMPLE = 1 << 21
+_SAMPLE = 1 << 21  # Cells. More would not sharpen a rate that matters.
 _LEARNABLE = 4096  # Cells.
 _COMMON = 0.02  # The share of the data that makes a value's row worth training networks for.
 _AMPLE = 10_000  # Sure cells for each value. Fewer are more likely to hold real detail.
@@ -31,7 +31,7 @@ _ALIKE = 1.3  # Rates that differ by less than this factor bear each other out.
 _FEWER = 8  # A value with this many times fewer sure cells than the surest has no say.
 
 _CELLS_A_COLUMN = 500  # For a row of its own. A rare value's few are often speckled by nature.
-_HIGHEST_ROW = 0.45
+_HIGHEST_ROW = 0.45  # A value that seems wrong more often than this shows structure, not noise.
 _DOUBT = 0.15, 0.5  # The share of the rate that detail may add, with ample sure cells and without,
 _LEAST_DOUBT = 0.005  # plus this.
 

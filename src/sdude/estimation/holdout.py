@@ -24,7 +24,7 @@ from sdude.solvers.tally import Tally, best_column, clear, count
 
 Choice = TypeVar("Choice")
 
-_FOLDS = 8
+_FOLDS = 8  # Each fit then sees nearly all the data, as the final one does.
 _ENOUGH = 1 << 18  # Held-out positions; small inputs take several folds to reach it.
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.scans import Indices
 
-MAX_FACTOR = 16
+MAX_FACTOR = 16  # Longer runs are taken for flat content.
 
 _BUSY = 8  # Cells in which two lines differ. A blank margin is no evidence.
 _LEAST_RUNS = 16  # Of equal lines, between busy ones.
 _REGULAR = 0.8  # The share of those runs that must have one of two lengths.
-_LEAST_FACTOR = 1.05
+_LEAST_FACTOR = 1.05  # Below this, the runs are of single cells but for chance.
 
 
 def enlargement(grid: Grid) -> tuple[float, ...] | None:

@@ -9,7 +9,7 @@ from sdude.formats.pixels import distinct
 from sdude.formats.threshold import otsu, paper_of
 from sdude.model.drift import without_drift
 
-MAX_SHADES = 64
+MAX_SHADES = 64  # More values than this are taken for continuous tone.
 
 
 class ContinuousTone(FormatError):

@@ -23,6 +23,7 @@ Companions = Mapping[str, bytes]
 # The most bytes that one compressed byte can stand for: 258 in 2 bits, and 4,096 in 12 bits.
 DEFLATE_RATIO, LZW_RATIO = 1032, 2731
 _DPI_RANGE = 0.1, 5e7  # What every format that has a resolution can hold.
+METRES_PER_INCH = 0.0254
 _METRIC_ROUNDING = 0.02  # Dots per inch; half a dot a metre is 0.013.
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 _FIRST_WINDOW = 41  # Pixels; wider than the strokes of body text at 600 dpi.
 _WINDOW_IN_STROKES = 3.5  # Enough to span two strokes where they cross, and few stains.
-_LEAST_WINDOW = 11
+_LEAST_WINDOW = 11  # Pixels, so that grain that passes for strokes hollows no print.
 _LEAST_CONTRAST = 0.12  # Ink is at least this much darker than the paper around it,
 _GRAIN_SPREADS = 4  # and stands this many deviations out of the paper's grain.
 # Around Otsu's level: a mark extends as far as the first, and must somewhere reach the second.

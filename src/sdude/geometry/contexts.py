@@ -10,7 +10,7 @@ from sdude.geometry.templates import Offsets, reach_of, row_starts, strides_of
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
-_STEP = 1 << 19
+_STEP = 1 << 19  # Cells in one job for a thread.
 _PIECE = 4096  # Codes are built a neighbour at a time, on a piece that stays in the cache.
 
 

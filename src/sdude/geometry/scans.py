@@ -14,7 +14,7 @@ from sdude.geometry.templates import strides_of
 Indices = NDArray[np.intp]
 
 MAX_CELLS = 2**32 - 1
-_TILE_BITS = 10
+_TILE_BITS = 10  # A tile has up to 2 to this power cells, which stay in the cache.
 
 
 class Scan(NamedTuple):

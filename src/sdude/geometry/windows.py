@@ -17,10 +17,10 @@ Bytes = NDArray[np.uint8]
 
 MAX_AXES = 3
 
-_STEP = 1 << 19
+_STEP = 1 << 19  # Cells in one job for a thread.
 _TILE = {1: 64, 2: 8, 3: 4}  # The side of the tiles in which texture is measured, by axes.
 _RINGS = {1: (3, 5, 9), 2: (3, 5, 9), 3: (3, 5)}  # In tiles across.
-_PIECE = 4096
+_PIECE = 4096  # Cells at a time, so that the work stays in the processor's cache.
 
 
 def margin_of(ndim: int) -> int:

@@ -18,10 +18,11 @@ from sdude.model.costs import Costs
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Answers
 
+# The values of k, m and the leaves that are tried where they are left open.
 _ORDERS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20)
 _SHIFTS = (0, 1, 2, 4, 8, 16, 32, 64, 128)
 _LEAVES = (1, 4, 16, 64, 256, 1024)
-_SAMPLE = 1 << 22
+_SAMPLE = 1 << 22  # Cells on which they are tried.
 _STALL = 0.05  # A halftone's loss can rise by this share, until the context spans its screen.
 
 

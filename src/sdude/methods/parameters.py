@@ -12,7 +12,7 @@ MAX_LEAVES = 1_000_000
 MAX_SCALE = 64
 
 Border = Literal["pad", "keep"]
-Scan = Literal["hilbert", "raster"]
+ScanName = Literal["hilbert", "raster"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class SDude:
     k: int | None = None
     m: int | None = None
     _: KW_ONLY
-    scan: Scan = "hilbert"
+    scan: ScanName = "hilbert"
     border: Border = "pad"
 
     def __post_init__(self) -> None:

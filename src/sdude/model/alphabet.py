@@ -12,7 +12,7 @@ from sdude.runtime.threads import ThreadPool
 
 MAX_VALUES = 256  # That a method tells apart.
 MAX_LABELS = 1_000_000  # That can be hashed to so few.
-_STEP = 1 << 20
+_STEP = 1 << 20  # Cells in one job for a thread.
 
 Array = NDArray[Any]
 

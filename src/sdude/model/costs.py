@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sdude.model.channel import Matrix
 
-MAX_LISTED_RULES = 1024
+MAX_LISTED_RULES = 1024  # They grow exponentially with the alphabet.
 
 # Whole-number costs make ties, and so results, the same everywhere. A position costs at most
 # this much, so 64 bits hold the sum of 3 x 10^10 of them.

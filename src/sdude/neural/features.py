@@ -19,11 +19,13 @@ Options = NDArray[np.int16]  # A row of classes for each position, likeliest fir
 
 _PAIRS = {"small": 84, "large": 60, "classes": 32}  # Of neighbours. Time grows in proportion.
 LARGE = 1 << 21  # Cells.
-_RIVAL_NEIGHBOURS = 24
-_VOTERS = 24
+_RIVAL_NEIGHBOURS = 24  # A 5 x 5 window, in which a row also shows its rival's evidence.
+_VOTERS = 24  # The same window, whose classes are the options.
 _LEAST_VOTE = 0.3  # One vote from two cells away is not enough.
-_MOST_OPTIONS = 6
+_MOST_OPTIONS = 6  # Each costs a row, and few cells lie near more classes.
 _NAMED_CLASSES = 16  # The commonest have an input of their own.
+_FALL_OFF = 0.9, 1.1  # The power of distance by which inputs shrink: for two values, and for more.
+_TEXTURE_SPREAD = 0.4  # The deviation of a texture input, so that it starts with a neighbour's say.
 
 
 class Features(NamedTuple):
@@ -48,7 +50,7 @@ class Features(NamedTuple):
         offsets = template(_PAIRS[size if binary else "classes"] // (3 if ndim == 1 else 1), ndim)
         assert np.abs(offsets).max() <= margin_of(ndim)
         distance = np.linalg.norm(offsets, axis=1)
-        weights = distance ** (-0.9 if binary else -1.1)
+        weights = distance ** -_FALL_OFF[not binary]
         top = np.sort(channel, axis=0)
         others = np.where(channel == top[-1], top[-2], top[-1])
         evidence = (channel - others) / np.maximum(channel + others, 1e-12)
@@ -57,6 +59,7 @@ class Features(NamedTuple):
         tags = np.column_stack(
             [np.eye(classes)[ranks, :_NAMED_CLASSES], np.log(shares + 1e-5) / 4 + 1]
         )
+        spread = windows.texture.std(axis=0, dtype=np.float64) + 1e-3
         return cls(
             turned(offsets),
             (weights / np.sqrt(np.mean(weights**2))).astype(np.float32),
@@ -68,7 +71,7 @@ class Features(NamedTuple):
             min(classes - 1, _MOST_OPTIONS),
             0 if binary else min(_RIVAL_NEIGHBOURS, len(offsets)),
             windows.texture.mean(axis=0, dtype=np.float64).astype(np.float32),
-            (0.4 / (windows.texture.std(axis=0, dtype=np.float64) + 1e-3)).astype(np.float32),
+            (_TEXTURE_SPREAD / spread).astype(np.float32),
         )
 
     @property

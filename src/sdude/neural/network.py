@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from sdude.neural.products import LANES, PLAIN, TURNED, Floats, multiply
 from sdude.runtime.jit import float_kernel, inline
 
-BATCH = 256
-_BATCHES_A_DRAW = 8
+BATCH = 256  # Examples in a step of training.
+_BATCHES_A_DRAW = 8  # Their inputs stay in the processor's cache.
+_ADAM = 0.1, 0.01  # 1 - beta for each moment. A run is too short for the usual 0.001.
 _ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
 
 
@@ -136,7 +137,7 @@ def _score(weights: Floats, sizes: tuple[int, int, int], inputs: Floats, scores:
 
 
 @float_kernel
-def _blame(scores: Floats, examples: Examples, first: int, last: int) -> None:
+def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> None:
     """Replace each score by the loss's slope there: the prior less the posterior."""
     base = examples.starts[first]
     for example in range(first, last):
@@ -166,7 +167,7 @@ def _gradient(
         return gradient
     slopes = np.empty(len(inputs), np.float32)
     hidden1, hidden2 = _forward(weights, sizes, inputs, slopes)
-    _blame(slopes, examples, first, last)
+    _loss_slopes(slopes, examples, first, last)
     _, _, w2, _, w3, _ = _layers(weights, sizes)
     g1, gb1, g2, gb2, g3, gb3 = _layers(gradient, sizes)
     for row in range(len(inputs)):
@@ -211,7 +212,7 @@ def _descend(
         rate, keep = np.float32(rates[step]), np.float32(1 - rates[step] * decay)
         for i in range(len(weights)):
             slope = gradient[i] + np.float32(1e-15)  # Never zero, so no moment goes denormal.
-            mean[i] += np.float32(0.1) * (slope - mean[i])
-            square[i] += np.float32(0.01) * (slope * slope - square[i])
+            mean[i] += np.float32(_ADAM[0]) * (slope - mean[i])
+            square[i] += np.float32(_ADAM[1]) * (slope * slope - square[i])
             stride = mean[i] / (np.sqrt(square[i]) + np.float32(1e-7))
             weights[i] = keep * weights[i] - rate * stride

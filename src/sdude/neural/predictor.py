@@ -9,7 +9,7 @@ from sdude.neural.features import Features, Options
 from sdude.neural.network import Floats, Network
 from sdude.runtime.jit import kernel
 
-_PIECE = 1024
+_PIECE = 1024  # Cells at a time, so that the work stays in the processor's cache.
 
 
 @dataclass(frozen=True)

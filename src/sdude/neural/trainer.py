@@ -17,13 +17,16 @@ from sdude.neural.predictor import Predictor
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
-_HIDDEN = (64, 32)
+_HIDDEN = (64, 32)  # Units in each layer. Training time grows with the first.
 _NARROW = (48, 16)  # For large maps: a third less time, for about 1% more errors.
 _EASY, _HARD = np.uint8(26), np.uint8(255)  # In 256ths, the chance that a round draws a position.
 _PLAIN_EPOCHS, _PLAIN_SHARE = 3, 0.15  # The end of training sees the data only as it lies.
-_MOST_ROUNDS = 32
-_MANY = 1 << 20
-_WARM_UP = 0.05
+_MOST_ROUNDS = 32  # Of drawing positions. Tiny data then repeats its draws.
+_MANY = 1 << 20  # Positions, from which a full shuffle would miss the processor's cache.
+_WARM_UP = 0.05  # The share of training that sees a sharper channel than the true one.
+_HARD_SIGMAS = 1.3  # Noise alone then makes about a tenth of the plain positions look hard.
+_LEARNING_RATE = 0.01  # High, since a run has only some thousand steps.
+_DECAY = 0.05, 0.03  # Of the weights, against learning the noise: for two values, and for more.
 
 
 class Trainer:
@@ -43,7 +46,8 @@ class Trainer:
         # A position is hard if more of its neighbours differ than noise alone would have it.
         near = template(12, len(grid.shape))
         by_noise = 1 - shares @ (channel**2).sum(axis=1)
-        usual = len(near) * by_noise + 1.3 * np.sqrt(2 * len(near) * by_noise * (1 - by_noise))
+        spread = np.sqrt(2 * len(near) * by_noise * (1 - by_noise))
+        usual = len(near) * by_noise + _HARD_SIGMAS * spread
         alike = self.windows.matches(near, np.roll(near, 2, axis=0), pool.quiet())
         self._appeal = (alike < len(near) - int(usual)) * (_HARD - _EASY) + _EASY
         if grid.counted is not None:
@@ -115,7 +119,7 @@ class Trainer:
 
         hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
         network = Network.random((features.inputs, *hidden), rng)
-        return network.trained(draw, steps, rate=0.01, decay=0.05 if binary else 0.03)
+        return network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY[not binary])
 
 
 def _shuffled(positions: Indices, rng: np.random.Generator) -> Indices:

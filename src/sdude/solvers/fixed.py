@@ -13,7 +13,7 @@ from sdude.runtime.threads import ThreadPool
 from sdude.solvers.groups import Groups
 from sdude.solvers.tally import Answers, Tally, best_column, clear, count, is_long
 
-_STEP = 1 << 20
+_STEP = 1 << 20  # Cells in one job for a thread.
 
 
 def solve_fixed(

@@ -12,7 +12,8 @@ from sdude.geometry.scans import Scan
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
-_JOBS = 64
+_JOBS = 64  # Enough to keep threads evenly busy,
+_LEAST_JOB = 1 << 14  # unless one would have fewer cells than repay handing it over.
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Groups:
 
     def jobs(self) -> list[NDArray[np.intp]]:
         """The bounds of batches of whole groups, the largest first so that threads end together."""
-        marks = np.linspace(0, self.bounds[-1], min(_JOBS, self.bounds[-1] // 16384 + 1) + 1)
+        marks = np.linspace(0, self.bounds[-1], min(_JOBS, self.bounds[-1] // _LEAST_JOB + 1) + 1)
         cuts = np.unique(np.searchsorted(self.bounds, marks))
         batches = [self.bounds[first : last + 1] for first, last in pairwise(cuts)]
         return sorted(batches, key=lambda bounds: bounds[0] - bounds[-1])

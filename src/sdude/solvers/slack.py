@@ -17,7 +17,7 @@ from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.tally import Tally, best_column, clear
 
-_TILES = 256
+_TILES = 256  # Of the scan, in one job for a thread.
 _JOB = 1 << 16  # Fewer positions than this are not worth a thread.
 
 

@@ -3,14 +3,14 @@ import pytest
 from scipy import ndimage
 
 from sdude.geometry.marks import Marks
-from sdude.methods.specks.patches import PatchClassifier, Patches
+from sdude.methods.specks.patches import PatchClassifier, PatchReader
 from sdude.runtime.threads import ThreadPool
 from sdude.samples import dirty
 
 
 def test_a_patch_is_a_square_of_pixels_and_the_means_of_boxes():
     ink = np.random.default_rng(0).random((30, 40)) < 0.8
-    patches, wide = Patches.of(ink), np.pad(ink, 12)
+    patches, wide = PatchReader.of(ink), np.pad(ink, 12)
     near_paper = ndimage.convolve(ink.astype(int), np.ones((5, 5)), mode="constant") < 23
     assert patches.places.tolist() == np.flatnonzero(ink & near_paper).tolist()
     for place, inputs in zip(patches.places, patches.at(patches.places), strict=True):

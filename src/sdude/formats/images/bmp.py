@@ -10,7 +10,15 @@ from typing import BinaryIO
 import numpy as np
 
 from sdude.formats import convert
-from sdude.formats.document import Document, Edit, damaged, dpi_of, read_exactly, same_layout
+from sdude.formats.document import (
+    METRES_PER_INCH,
+    Document,
+    Edit,
+    damaged,
+    dpi_of,
+    read_exactly,
+    same_layout,
+)
 from sdude.formats.images import rle
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import join_colours, opaque, pack_rows, split_colours, unpack_rows
@@ -48,7 +56,7 @@ class Bmp(Document):
         _, width, height, _, self._bits, self._coding, self._size, across, down, self._used = fields
         if (self._bits, self._coding) not in _CODINGS:
             raise _unsupported(f"{self._bits} bits a pixel and compression {self._coding}")
-        self._dpi = dpi_of(across, down, 0.0254)
+        self._dpi = dpi_of(across, down, METRES_PER_INCH)
         self._direction = 1 if height < 0 else -1
         self.shapes = [(abs(height), width)]
         self._coded = self._coding in (_RLE8, _RLE4)
@@ -130,7 +138,7 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
         table = np.pad(page.rgba(np.arange(1 << bits))[:, 2::-1], ((0, 0), (0, 1))).tobytes()
         data = _pad_rows(page.values[::-1], bits)
     start = _FILE.size + _INFO.size + len(table)
-    dots = [round(dpi / 0.0254) for dpi in page.dpi or (0, 0)]
+    dots = [round(dpi / METRES_PER_INCH) for dpi in page.dpi or (0, 0)]
     file.write(_FILE.pack(b"BM", start + len(data), start))
     file.write(_INFO.pack(_INFO.size, width, height, 1, bits, _PLAIN, len(data), *dots, 0))
     file.write(table + data)

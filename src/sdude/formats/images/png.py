@@ -15,6 +15,7 @@ import numpy as np
 
 from sdude.formats.document import (
     DEFLATE_RATIO,
+    METRES_PER_INCH,
     Document,
     Edit,
     check_compressed,
@@ -102,7 +103,7 @@ class Png(Document):
         dpi = None
         if found.get(b"pHYs", b"")[8:] == b"\1":  # The unit is the metre.
             across, down = struct.unpack(">IIx", found[b"pHYs"])
-            dpi = dpi_of(across, down, 0.0254)
+            dpi = dpi_of(across, down, METRES_PER_INCH)
         clear = found.get(b"tRNS", b"")
         if self._colour == _PALETTE:
             table = found.get(b"PLTE", b"")
@@ -134,7 +135,7 @@ def create(file: BinaryIO, pages: Iterator[Page]) -> None:
     elif page.kind == "colour":
         colour = _RGBA if page.values.max() >> 3 * page.bits else _RGB
     if page.dpi:
-        across, down = (round(dots / 0.0254) for dots in page.dpi)
+        across, down = (round(dots / METRES_PER_INCH) for dots in page.dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", across, down, 1)))
     header, pixels = _encode(page.values, page.bits, colour, 0)
     file.write(_assemble([header, *chunks, *pixels, (b"IEND", b"")]))

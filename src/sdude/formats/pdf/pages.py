@@ -13,7 +13,7 @@ from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pdf import bilevel
 from sdude.formats.pdf.content import Interpreter
 from sdude.formats.pdf.objects import detail, pikepdf
-from sdude.formats.pdf.scans import NEEDS_THRESHOLD, Scan, find_scans
+from sdude.formats.pdf.scans import NEEDS_THRESHOLD, ScannedImage, find_scans
 from sdude.formats.pdf.security import is_signed, unlock
 
 _LOG = "pikepdf._core"
@@ -38,7 +38,7 @@ class ScannedPdf(Document):
             raise damaged("its end is missing")
         self._options = ReadOptions()
         self._pdf: Any = None
-        self._scans: list[Scan] = []
+        self._scans: list[ScannedImage] = []
 
     def configure(self, options: ReadOptions) -> None:
         self._options = options
@@ -66,7 +66,7 @@ class ScannedPdf(Document):
             self._pdf.close()
         self._pdf, self._scans = None, []
 
-    def _opened(self) -> list[Scan]:
+    def _opened(self) -> list[ScannedImage]:
         """The scans, of a PDF that is opened and surveyed unless it is open."""
         if self._pdf is None:
             with complaints(_LOG) as heard:
@@ -98,7 +98,7 @@ class ScannedPdf(Document):
         if not self._scans:
             self.note("the PDF has no scan to denoise, and stays as it is")
 
-    def _read(self, scan: Scan) -> Page:
+    def _read(self, scan: ScannedImage) -> Page:
         try:
             with blaming_the_file():
                 try:

@@ -24,7 +24,7 @@ _POINTS_PER_INCH = 72
 NEEDS_THRESHOLD = "grey or colour"
 
 
-class Scan(ABC):
+class ScannedImage(ABC):
     """Images that are denoised as one page."""
 
     def __init__(self, mosaic: Mosaic, drawing: Drawing) -> None:
@@ -58,7 +58,7 @@ class Scan(ABC):
         return Page(values, name=self.name, kind=kind, bits=bits, dpi=self._dpi, content="scan")
 
 
-class BilevelScan(Scan):
+class BilevelScan(ScannedImage):
     """1-bit images, stencils, or the masks of other images."""
 
     _inverted = False
@@ -80,7 +80,7 @@ class BilevelScan(Scan):
         return True
 
 
-class TwoColourScan(Scan):
+class TwoColourScan(ScannedImage):
     """Deeper images that hold just two colours."""
 
     def __init__(self, mosaic: Mosaic, drawing: Drawing, pair: np.ndarray) -> None:
@@ -101,7 +101,7 @@ class TwoColourScan(Scan):
         return True
 
 
-class ToneScan(Scan):
+class ToneScan(ScannedImage):
     """Grey or colour images, which a threshold makes black and white."""
 
     def read(self) -> Page:
@@ -114,7 +114,7 @@ class ToneScan(Scan):
         return True
 
 
-def find_scans(drawing: Drawing, options: ReadOptions) -> Iterator[Scan | str]:
+def find_scans(drawing: Drawing, options: ReadOptions) -> Iterator[ScannedImage | str]:
     """Each scan on a page, and for each other image a reason that follows "images that are"."""
     alike: dict[tuple[bool, bool, int], list[Placement]] = defaultdict(list)
     for placement in drawing.placements:
@@ -148,7 +148,7 @@ def find_scans(drawing: Drawing, options: ReadOptions) -> Iterator[Scan | str]:
             yield _as_two_colours(mosaic, drawing, options.max_pixels or MAX_PIXELS)
 
 
-def _as_two_colours(mosaic: Mosaic, drawing: Drawing, limit: int) -> Scan | str:
+def _as_two_colours(mosaic: Mosaic, drawing: Drawing, limit: int) -> ScannedImage | str:
     if any(tones.is_lossy(placement.image) for placement, _ in mosaic.windows()):
         return NEEDS_THRESHOLD
     if math.prod(mosaic.shape) > limit:

@@ -23,7 +23,7 @@ _REFERENCES = ("coordinates", "bounds", "grid_mapping", "ancillary_variables", "
 
 
 @dataclass(frozen=True)
-class _Layer:
+class _Slice:
     """One map or volume of a variable."""
 
     variable: str
@@ -42,7 +42,7 @@ class NetCdf(Document):
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
         self._library = require("netCDF4", "netcdf", "NetCDF")
-        self._layers: list[_Layer] = []
+        self._layers: list[_Slice] = []
         self.shapes = []
         with ExitStack() as stack:
             self._path = stack.enter_context(on_disk(file, self.suffix))
@@ -126,9 +126,9 @@ class NetCdf(Document):
         self.shapes += layer_shapes(variable.shape, layered)
         for index in layer_indices(variable.shape, layered):
             where = [f"{variable.dimensions[axis]} {index[axis] + 1}" for axis in layered]
-            self._layers.append(_Layer(name, index, ", ".join([name, *where])))
+            self._layers.append(_Slice(name, index, ", ".join([name, *where])))
 
-    def _page(self, layer: _Layer) -> Page:
+    def _page(self, layer: _Slice) -> Page:
         with self._opened(self._path) as dataset:
             variable = dataset[layer.variable]
             stored, attributes = np.asarray(variable[layer.index]), dict(variable.__dict__)

@@ -19,7 +19,7 @@ _LARGE, _LONG = 1000, {2: 80, 3: 20}
 _EVERY = 3  # Statistics are taken from every third cell, which is as good and faster.
 
 
-class Features(NamedTuple):
+class Inputs(NamedTuple):
     """For class c, at a cell that shows z, the images hold:
 
     0. whether z is c;
@@ -34,7 +34,7 @@ class Features(NamedTuple):
     statistics: Floats  # (classes, STATISTICS), of the whole window.
 
 
-def features(cells: Cells, count: int) -> Features:
+def features(cells: Cells, count: int) -> Inputs:
     """The features of a window of `count` classes, whose sides are multiples of `BLOCK`."""
     joint, patches = confusion(cells, count), find_patches(cells)
     tables = np.zeros((3, count, count + 1), np.float32)
@@ -53,7 +53,7 @@ def features(cells: Cells, count: int) -> Features:
     images[:, 5] = (differing + np.float32(0.5)) * (cells < count)
     sample: list[Any] = [each.ravel()[::_EVERY] for each in (shown, smallness, differing)]
     agreements = tables[1].diagonal(), tables[2].diagonal()
-    return Features(images, np.column_stack([*agreements, *_texture(count, *sample)]))
+    return Inputs(images, np.column_stack([*agreements, *_texture(count, *sample)]))
 
 
 def confusion(cells: Cells, count: int) -> NDArray[np.float64]:

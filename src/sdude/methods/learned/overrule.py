@@ -19,7 +19,7 @@ from sdude.solvers.groups import Groups
 from sdude.solvers.shifting import find_cuts
 from sdude.solvers.tally import Answers
 
-_SHIFTS = 32
+_SHIFTS = 32  # The paper's m. The price, not this, limits the shifts on most pages.
 _PRICE = 14  # Of a shift, and of leaving the network's rule, in errors.
 _RULES = np.array(list(itertools.product((0, 1), repeat=2)))
 

@@ -20,7 +20,7 @@ _FEW = 2  # More neighbours of the cell's own symbol than this count as this man
 _KINDS = 1 + (_FEW + 1) ** 2
 _OUTER_STEPS = (_WINDOW - _CROSS) // 2 + 1
 _CASES = _KINDS * (_CROSS + 1) * _OUTER_STEPS
-_PIECE = 4096
+_PIECE = 4096  # Cells at a time, so that the work stays in the processor's cache.
 
 _REGRET = 0.006  # The share of the remaining loss that shortcuts may add,
 _LEAST_REGRET = 0.1  # plus this many errors among the probes, for data with no loss left.

@@ -33,11 +33,11 @@ _KEPT = 0.125  # The share of the print's pixels that are used, for they are so 
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
 _TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
-_BATCH = 2048  # Patches that are scored at once.
+_BATCH = 2048  # PatchReader that are scored at once.
 
 
 @dataclass(frozen=True)
-class Patches:
+class PatchReader:
     """An image, ready to be read in patches around the pixels of ink that are near paper."""
 
     ink: Plane  # Both planes have a margin of `_REACH`.
@@ -45,7 +45,7 @@ class Patches:
     places: Indices  # Flat, in the image without that margin.
 
     @classmethod
-    def of(cls, ink: Mask) -> "Patches":
+    def of(cls, ink: Mask) -> "PatchReader":
         wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
         height, width = np.add(ink.shape, 2 * _REACH)
         rows = reduce(np.add, (wide[i : i + height] for i in range(_BOX)))
@@ -57,7 +57,7 @@ class Patches:
         """A row of the classifier's inputs for each place."""
         return _read(self.ink, self.boxes, places)
 
-    def only(self, kept: Mask) -> "Patches":
+    def only(self, kept: Mask) -> "PatchReader":
         """With just the `kept` places, unless that would leave none."""
         return replace(self, places=self.places[kept]) if kept.any() else self
 
@@ -100,7 +100,7 @@ class PatchClassifier:
 
     def log_odds(self, ink: Mask, pool: ThreadPool) -> Floats:
         """For each pixel, the log odds that it is dust; minus infinity on paper and deep in ink."""
-        patches, odds = Patches.of(ink), np.full(ink.shape, -np.inf, np.float32)
+        patches, odds = PatchReader.of(ink), np.full(ink.shape, -np.inf, np.float32)
         odds.reshape(-1)[patches.places] = patches.scores(self.network, pool) + self.prior
         return odds
 
@@ -112,7 +112,7 @@ def _soiled(
     rate: float,
     last: Network | None,
     rng: np.random.Generator,
-) -> tuple[Patches, Mask]:
+) -> tuple[PatchReader, Mask]:
     """Examples from a copy of the page, and which of them are added ink.
 
     The copy lacks the ink that has a high `chance` of being dust, and gains `rate` specks a pixel.
@@ -121,7 +121,7 @@ def _soiled(
     """
     cleaned = ink & (chance < rng.uniform(*_TAKEN_OFF))
     added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~cleaned
-    patches = Patches.of(cleaned | added)
+    patches = PatchReader.of(cleaned | added)
     patches = patches.only(added.flat[patches.places] | (rng.random(len(patches.places)) < _KEPT))
     if last is not None:
         sureness = np.abs(patches.scores(last, ThreadPool()))
@@ -129,7 +129,9 @@ def _soiled(
     return patches, added.flat[patches.places]
 
 
-def _drawn(copies: list[tuple[Patches, Mask]], rng: np.random.Generator, count: int) -> Examples:
+def _drawn(
+    copies: list[tuple[PatchReader, Mask]], rng: np.random.Generator, count: int
+) -> Examples:
     """So many examples from one of the copies."""
     patches, added = copies[rng.integers(len(copies))]
     picks = rng.integers(len(added), size=count)
