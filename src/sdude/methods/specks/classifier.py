@@ -11,6 +11,7 @@ from sdude.geometry.grid import Box, Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features, means
 from sdude.methods.specks.patches import PatchClassifier
+from sdude.methods.specks.repeats import repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.survey import BLOT, SMALL, Dirt
 from sdude.methods.specks.unet import log_odds, logistic
@@ -80,6 +81,7 @@ class Classifier:
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
         chance = means(marks, logistic(odds)).clip(_TINY, 1 - _TINY)
+        chance[repeat_print(marks, chance)] = _TINY
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)
         if self.patches is not None:  # Where there is only dust, the page's own view of it leads.

@@ -7,6 +7,7 @@ import numpy as np
 from sdude.geometry.grid import OVERVIEW, Grid, Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features, means
+from sdude.methods.specks.repeats import repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.unet import log_odds, logistic
 from sdude.runtime.threads import ThreadPool
@@ -68,7 +69,7 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
     parts = Components.of(sample.symbols == ink)
     wrong = logistic(log_odds(features(parts, statistics)))
     marks, holes, chance = parts.marks, parts.holes, means(parts.marks, wrong)
-    chance[in_rows(marks, chance > _LIKELY)] = 0
+    chance[in_rows(marks, chance > _LIKELY) | repeat_print(marks, chance)] = 0
     is_sure = _is_whole(marks) & (chance > _SURE)
     hole_chance = means(holes, wrong) * _is_whole(holes)
     count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
