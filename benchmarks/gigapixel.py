@@ -1,6 +1,7 @@
 """Denoise a tiled GeoTIFF of a gigapixel through the command line, and report its peak memory.
 
-The raster repeats one generated land-cover map, with fresh noise in each copy.
+The raster repeats one generated land-cover map, with fresh noise in each copy. For comparison, a
+corner of it is denoised in memory. Other flags are passed to `sdude denoise`.
 """
 
 import argparse
@@ -9,16 +10,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rasterio
-from common import header, row
+from common import header, row, seconds
 
 import sdude
 from sdude import samples
 
-RATE, COPY = 0.1, 2000
+RATE, COPY, CORNER = 0.1, 2000, 4000
 
 
 def windows(side):
@@ -34,23 +36,48 @@ def write(path, clean, side):
             out.write(sdude.add_noise(clean, RATE, seed=seed), 1, window=window)
 
 
+def command(noisy, clean, *flags):
+    """The seconds that the command takes, and the share of the errors that it leaves."""
+    denoised, start = noisy.with_stem("denoised"), time.perf_counter()
+    words = [sys.executable, "-m", "sdude", "denoise", noisy, "-o", denoised, "--overwrite"]
+    subprocess.run([*words, *flags], check=True, stdout=subprocess.DEVNULL)
+    taken = time.perf_counter() - start
+    with rasterio.open(denoised) as out:
+        errors = sum(np.count_nonzero(out.read(1, window=w) != clean) for w in windows(out.width))
+        return taken, errors / out.width**2 / RATE
+
+
+def on_workers(count, run):
+    """`run` on a local cluster of so many processes, each of one thread."""
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=count, threads_per_worker=1, dashboard_address=None) as cluster:
+        return run("--scheduler", cluster.scheduler_address)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--copies", type=int, default=16, help="along each side; 16 by default")
+    parser.add_argument("--workers", type=int, nargs="*", default=[], help="sizes of Dask clusters")
     options, flags = parser.parse_known_args()
     side, clean = options.copies * COPY, samples.labels((COPY, COPY), 8)
+    header("job", "megapixels", "seconds", "nanoseconds a pixel", "errors left")
+
+    def report(job, cells, taken, left):
+        row(job, round(cells / 1e6), taken, round(1e9 * taken / cells), left)
+
     with tempfile.TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=128 << 20):
-        noisy, denoised = Path(folder, "noisy.tif"), Path(folder, "denoised.tif")
-        write(noisy, clean, side)
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "sdude", "denoise", noisy, "-o", denoised, *flags]
-        subprocess.run(command, check=True)
-        seconds = time.perf_counter() - start
-        with rasterio.open(denoised) as out:
-            errors = sum(np.count_nonzero(out.read(1, window=w) != clean) for w in windows(side))
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-    header("gigapixels", "seconds", "peak GB", "errors left")
-    row(side**2 / 1e9, round(seconds), peak / 1e9, errors / side**2 / RATE)
+        write(noisy := Path(folder, "noisy.tif"), clean, side)
+        run = partial(command, noisy, clean, *flags)
+        report("streamed", side**2, *run())
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+        for count in options.workers:
+            report(f"on {count} Dask workers", side**2, *on_workers(count, run))
+        with rasterio.open(noisy) as raster:
+            corner = raster.read(1, window=((0, CORNER), (0, CORNER)))
+    left = np.mean(sdude.denoise(corner)[:COPY, :COPY] != clean) / RATE
+    report("in memory", corner.size, seconds(partial(sdude.denoise, corner), 2), left)
+    print(f"\nThe streamed run held {peak / 1e9:.2f} GB at its peak.")
 
 
 if __name__ == "__main__":

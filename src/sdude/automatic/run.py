@@ -104,16 +104,17 @@ def _automatic(
 ) -> Run:
     insist = auto.strength >= _INSISTENT
     diagnosis = diagnose(grid, assumptions, pool.part(0, 0.1), insist=insist)
-    method = choose(diagnosis, grid)
-    share = 0.1 if method == Dude(0) else 0.9
-    done = _independent(method, grid, assumptions, diagnosis, pool.part(0.1, share), explain)
-    page, is_idle = replace(grid, symbols=done.outcome.symbols), done.noise == "none"
-    if not is_idle:
+    method, specks = choose(diagnosis, grid), Specks(auto.strength)
+    if diagnosis.dirt and not why_dirt_stays(diagnosis, insist=insist):  # Dirt is its only noise.
+        done = _untouched(grid, assumptions)
+        return _clumped(specks, grid, diagnosis.dirt, done, pool.part(0.1, 1))
+    done = _independent(method, grid, assumptions, diagnosis, pool.part(0.1, 0.9), explain)
+    page = replace(grid, symbols=done.outcome.symbols)
+    if done.noise != "none":
         diagnosis = diagnose_denoised(diagnosis, page, assumptions, pool.quiet(), insist=insist)
     kept = why_dirt_stays(diagnosis, insist=insist)
     if diagnosis.dirt and not kept:
-        done = _untouched(grid, assumptions) if is_idle else done
-        return _clumped(Specks(auto.strength), page, diagnosis.dirt, done, pool.part(share, 1))
+        return _clumped(specks, page, diagnosis.dirt, done, pool.part(0.9, 1))
     advice = [kept] if kept else []
     coarse = downsample(grid, diagnosis.factors)
     if looks_classified(coarse, pool) and not is_scan(grid, assumptions):

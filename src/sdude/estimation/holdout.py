@@ -43,7 +43,9 @@ class HoldOut:
         self._observations, self._costs = observations, costs
         counted = observations != costs.blank
         self._folds = min(_FOLDS, -(-_ENOUGH * _FOLDS // max(int(np.count_nonzero(counted)), 1)))
-        self._fold_of = np.random.default_rng(0).integers(_FOLDS, size=len(counted), dtype=np.uint8)
+        words = np.random.default_rng(0).bit_generator.random_raw(len(counted) // 8 + 1)
+        self._fold_of = words.view(np.uint8)[: len(counted)]
+        self._fold_of //= 256 // _FOLDS
         self._fold_of[~counted] = _FOLDS
         self._scale = costs.unit / max(int(np.count_nonzero(self._fold_of < self._folds)), 1)
 

@@ -91,10 +91,17 @@ class Features(NamedTuple):
         return options
 
     def read(
-        self, windows: Windows, positions: Indices, options: Options, views: NDArray[np.uint8]
+        self,
+        windows: Windows,
+        positions: Indices,
+        options: Options,
+        views: NDArray[np.uint8],
+        out: Floats | None = None,
     ) -> Floats:
-        """A row for each option of each position, which is seen under its own view."""
-        inputs = np.empty((np.count_nonzero(options >= 0), self.inputs), np.float32)
+        """A row for each option of each position under its own view, in `out` if that is given."""
+        rows = np.count_nonzero(options >= 0)
+        inputs = np.empty((rows, self.inputs), np.float32) if out is None else out[:rows]
+        assert inputs.shape == (rows, self.inputs)
         places, texture = windows.find(positions)
         texture = (texture - self.texture_mean) * self.texture_scale
         offsets = self.offsets @ windows.strides

@@ -24,6 +24,7 @@ def _session(weights: Path) -> Any:
     options = onnxruntime.SessionOptions()
     # Like a kernel, a network runs in the calling thread, so results do not depend on threads.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_mem_pattern = False  # It would take fresh memory for each shape of input.
     return onnxruntime.InferenceSession(
         weights.read_bytes(), options, providers=["CPUExecutionProvider"]
     )

@@ -21,10 +21,12 @@ class Predictor:
     def predict(self, windows: Windows, positions: Indices) -> Floats:
         """For each position, the chance of each clean class."""
         chances = np.empty((len(positions), len(self.rest)), np.float32)
+        # One buffer, since in a Dask worker every large allocation is mapped afresh.
+        rows = np.empty((_PIECE * self.features.most_options, self.features.inputs), np.float32)
         for start in range(0, len(positions), _PIECE):
             some = positions[start : start + _PIECE]
             options = self.features.options(windows, some)
-            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8))
+            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8), rows)
             scores = np.mean([network.score(inputs) for network in self.networks], axis=0)
             _spread(options, self.rest, scores, chances[start:])
         return chances

@@ -9,7 +9,7 @@ from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features, means
 from sdude.methods.specks.repeats import repeat_print
 from sdude.methods.specks.rows import in_rows
-from sdude.methods.specks.unet import log_odds, logistic
+from sdude.methods.specks.unet import log_odds_by_halves, logistic
 from sdude.runtime.threads import ThreadPool
 
 SMALL = 40  # The most pixels in a speck.
@@ -61,13 +61,13 @@ def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None
     found = pool.quiet().map(lambda ink: Statistics.of(Components.of(page.symbols == ink)), inks)
     # The rarer value is the ink, unless a dark picture hides that the other lies about as dust.
     choice = -1 if found[-1].lone[0] > 2 * found[0].lone[0] + _DUST else 0
-    dirt = _dirt(page.sample(_SAMPLE), inks[choice], found[choice])
+    dirt = _dirt(page.sample(_SAMPLE), inks[choice], found[choice], pool.quiet())
     return dirt if insist or dirt.count >= _FEWEST else None
 
 
-def _dirt(sample: Grid, ink: int, statistics: Statistics) -> Dirt:
+def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> Dirt:
     parts = Components.of(sample.symbols == ink)
-    wrong = logistic(log_odds(features(parts, statistics)))
+    wrong = logistic(log_odds_by_halves(features(parts, statistics), pool))
     marks, holes, chance = parts.marks, parts.holes, means(parts.marks, wrong)
     chance[in_rows(marks, chance > _LIKELY) | repeat_print(marks, chance)] = 0
     is_sure = _is_whole(marks) & (chance > _SURE)

@@ -7,9 +7,21 @@ import numpy as np
 from sdude.geometry.marks import Plane
 from sdude.neural.network import Floats
 from sdude.neural.onnx import run_onnx
+from sdude.runtime.threads import ThreadPool
 
 WEIGHTS = Path(__file__).with_name("unet.onnx")
 _STRIDE = 32  # Of the network's coarsest level.
+_OVERLAP = 2 * _STRIDE  # What lies further from a pixel hardly changes its odds.
+
+
+def log_odds_by_halves(planes: Plane, pool: ThreadPool) -> Floats:
+    """`log_odds` of the upper and the lower half, each seen with a margin, for two threads."""
+    middle = planes.shape[1] // (2 * _STRIDE) * _STRIDE
+    if middle < 4 * _OVERLAP:
+        return log_odds(planes)
+    halves = planes[:, : middle + _OVERLAP], planes[:, middle - _OVERLAP :]
+    upper, lower = pool.map(log_odds, halves)
+    return np.vstack([upper[:middle], lower[_OVERLAP:]])
 
 
 def log_odds(planes: Plane) -> Floats:
