@@ -7,7 +7,6 @@ import numpy as np
 from sdude.geometry.grid import OVERVIEW, Grid, Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features, means
-from sdude.methods.specks.repeats import repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.unet import log_odds_by_halves, logistic
 from sdude.runtime.threads import ThreadPool
@@ -23,9 +22,8 @@ _POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
 _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
 _FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mistakes.
 # Sure specks for each small mark of the print, below which too many of them are its own dots and
-# crumbs: in light dust, and in heavy dust, which is worth more risk.
-_OUTNUMBERED = 0.1, 0.015
-_HEAVY = 0.002  # Lone marks a pixel.
+# crumbs.
+_OUTNUMBERED = 0.1
 _CELL, _SCREENED = 32, 16  # A square of this side with more small marks is part of a halftone.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
@@ -48,7 +46,7 @@ class Dirt:
     @property
     def is_outnumbered(self) -> bool:
         """Whether the small marks of the print are so many that cleaning would risk more."""
-        return self.count < _OUTNUMBERED[int(self.statistics.lone[0] >= _HEAVY)] * self.spared
+        return self.count < _OUTNUMBERED * self.spared
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
@@ -69,7 +67,7 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> D
     parts = Components.of(sample.symbols == ink)
     wrong = logistic(log_odds_by_halves(features(parts, statistics), pool))
     marks, holes, chance = parts.marks, parts.holes, means(parts.marks, wrong)
-    chance[in_rows(marks, chance > _LIKELY) | repeat_print(marks, chance)] = 0
+    chance[in_rows(marks, chance > _LIKELY)] = 0
     is_sure = _is_whole(marks) & (chance > _SURE)
     hole_chance = means(holes, wrong) * _is_whole(holes)
     count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
