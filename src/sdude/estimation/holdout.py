@@ -43,6 +43,7 @@ class HoldOut:
         self._observations, self._costs = observations, costs
         counted = observations != costs.blank
         self._folds = min(_FOLDS, -(-_ENOUGH * _FOLDS // max(int(np.count_nonzero(counted)), 1)))
+        # The same folds as `integers` would draw, in less time.
         words = np.random.default_rng(0).bit_generator.random_raw(len(counted) // 8 + 1)
         self._fold_of = words.view(np.uint8)[: len(counted)]
         self._fold_of //= 256 // _FOLDS

@@ -33,7 +33,7 @@ _KEPT = 0.125  # The share of the print's pixels that are used, for they are so 
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
 _TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
-_BATCH = 2048  # PatchReader that are scored at once.
+_BATCH = 2048  # Patches that are scored at once.
 
 
 @dataclass(frozen=True)

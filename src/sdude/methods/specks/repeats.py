@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks
 from sdude.methods.specks.features import LONGEST
+from sdude.methods.specks.survey import SMALL
 
-_LEAST_AREA = 40  # Pixels. All smaller marks are much alike.
 _AT_RISK = 0.25  # The chance of being dirt from which a mark may lose some of its pixels.
 _SLACK = 3  # Pixels by which the heights and widths of two copies may differ.
 _OVERLAP = 0.7  # Their least intersection over union, which few blots have with any print.
@@ -22,7 +22,8 @@ _SIDE = 2 * LONGEST + 1  # Of a square that holds any mark, with its centroid in
 def repeat_print(marks: Marks, chance: NDArray[np.float64]) -> Mask:
     """Of the marks with some `chance` of being dirt, those whose copies are mostly print."""
     found = np.zeros(len(chance), bool)
-    usable = np.flatnonzero((marks.area > _LEAST_AREA) & (marks.side <= LONGEST))
+    # Small marks are all much alike.
+    usable = np.flatnonzero((marks.area > SMALL) & (marks.side <= LONGEST))
     asked = np.flatnonzero(chance[usable] > _AT_RISK)
     if not len(asked):
         return found
