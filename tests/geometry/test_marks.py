@@ -21,3 +21,10 @@ def test_marks_are_the_connected_components(share, shape, diagonal):
     assert marks.area.tolist() == np.bincount(labels.ravel())[1:].tolist()
     boxes = [(a.start, b.start, *labels[a, b].shape) for a, b in ndimage.find_objects(labels)]
     assert list(zip(marks.top, marks.left, marks.height, marks.width, strict=True)) == boxes
+
+
+def test_means_are_scipys():
+    labels, count = ndimage.label(ink(0.35), np.ones((3, 3)))
+    image = np.random.default_rng(1).random(labels.shape, np.float32)
+    expected = ndimage.mean(image, labels, range(1, count + 1))
+    assert Marks.of(labels > 0).means(image) == pytest.approx(expected)

@@ -51,7 +51,12 @@ def test_the_gradient_is_the_slope_of_the_likelihood():
         (naive_loss(weights + step, examples) - naive_loss(weights - step, examples)) / 2e-6
         for step in 1e-6 * np.eye(len(weights))
     ]
-    assert network._gradient(weights, SIZES, examples, 0, 4) == pytest.approx(slopes, abs=1e-5)
+    gradient, layers = np.zeros_like(weights), network.Layers.of(weights, SIZES)
+    work = network.Workspace.of(len(inputs), *SIZES[1:])
+    network._forward(layers, inputs, work.first, work.second, work.slopes)
+    network._loss_slopes(work.slopes, examples, 0, 4)
+    network._backward(layers, inputs, work, network.Layers.of(gradient, SIZES))
+    assert gradient == pytest.approx(slopes, abs=1e-5)
 
 
 def test_training_finds_the_truth_behind_noisy_labels():

@@ -46,23 +46,14 @@ class _Shapes:
 
     @classmethod
     def of(cls, ink: Mask) -> "_Shapes":
-        from scipy import ndimage
-
-        marks, (labels, count) = Marks.of(ink), ndimage.label(ink, np.ones((3, 3)))
-
-        def total(pixels: Mask) -> NDArray[np.intp]:
-            return np.bincount(labels[pixels], minlength=count + 1)[1:]
-
-        framed = np.pad(ink, 1).view(np.uint8)
-        # The left and top edges: half of the outline, in steps along the axes.
-        outline = total(framed[1:-1, :-2] < ink) + total(framed[:-2, 1:-1] < ink)
-        rows = framed[:-2] + framed[1:-1] + framed[2:]
-        jutting = total(ink & (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:] < 5))
+        marks, framed = Marks.of(ink), np.pad(ink, 1).view(np.uint8)
+        outline, rows = marks.outlines(ink), framed[:-2] + framed[1:-1] + framed[2:]
+        jutting = marks.sums((rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:] < 5).view(np.uint8))
         stroke = 4 / np.pi * marks.area / outline  # Steps overstate a length by 4 / pi.
         is_glyph = (_SIDES[0] <= marks.side) & (marks.side <= _SIDES[1])
         is_glyph &= marks.side >= _THIN * stroke
         is_glyph &= outline >= _WINDING * (marks.height + marks.width)
-        centres = np.column_stack(marks.centres(np.arange(count)))
+        centres = np.column_stack(marks.centres(np.arange(len(outline))))
         return cls(centres, marks.side, stroke, is_glyph, jutting < _SMOOTH * outline)
 
 

@@ -139,13 +139,19 @@ def upper_bound(errors: Any, cells: Any) -> Any:
     return (errors + square / 2 + _SIGMAS * np.sqrt(errors + square / 4)) / (cells + 1e-9)
 
 
-@kernel
 def _tabulate(
     values: NDArray[Any], doubt: NDArray[np.uint8], seen: NDArray[Any], size: int
 ) -> Counts:
     """Counts by expected value, level of doubt and symbol seen, leaving out cells with no data."""
     table = np.zeros((size, _LEVELS, size), np.int64)
-    for i in range(len(seen)):
-        if values[i] < size and seen[i] < size:
-            table[values[i], min(doubt[i], _LEVELS - 1), seen[i]] += 1
+    _count(values, doubt, seen, table)
     return table
+
+
+@kernel
+def _count(
+    values: NDArray[Any], doubt: NDArray[np.uint8], seen: NDArray[Any], table: Counts
+) -> None:
+    for i in range(len(seen)):
+        if values[i] < len(table) and seen[i] < len(table):
+            table[values[i], min(doubt[i], _LEVELS - 1), seen[i]] += 1

@@ -6,6 +6,7 @@ is the noise rate.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,7 @@ class Misses:
         def encode(band: slice) -> None:
             near, far = _RING - 1 - inner[band], _WINDOW - _RING - outer[band]
             far = np.maximum(far, ~usable[band] * np.uint8(_WINDOW))
-            limits = _calm_limits(as_volume(far), _solid_tile(cube))
-            limits = by_cell(limits.reshape(limits.shape[3 - len(cube) :]), cube, far.shape)
+            limits = by_cell(_calm_limits(far, cube), cube, far.shape)
             unused = ((far > limits) | (near > _MOST_DISSENT)) * np.uint8(_UNUSED)
             codes[band] = np.maximum(unused, predicted[band] != grid.symbols[band])
             dissent[band] = np.minimum(near + far, _WINDOW)
@@ -67,8 +67,7 @@ class Misses:
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """The hits and the misses in each tile."""
-        counts = _tally(as_volume(self.codes), _solid_tile(tile))[..., :_UNUSED]
-        return counts.reshape(*counts.shape[3 - len(tile) : 3], 2)
+        return np.stack(list(_histograms(self.codes, tile, _UNUSED + 1)[:_UNUSED]), axis=-1)
 
     def by_neighbour(
         self, tile: Tile, regions: NDArray[np.int32], which: Mask
@@ -122,40 +121,30 @@ def _solid_tile(tile: Tile) -> Tile:
     return (1,) * (3 - len(tile)) + tile
 
 
-@kernel
 def _calm_limits(dissent: Bytes, cube: Tile) -> Bytes:
     """For each cube, the `_CALM` quantile of its dissent, or 1. `_WINDOW` does not count."""
-    depth, height, width = dissent.shape
-    cubes = (-(-depth // cube[0]), -(-height // cube[1]), -(-width // cube[2]))
-    histograms, limits = np.zeros((*cubes, _WINDOW + 1), np.uint8), np.empty(cubes, np.uint8)
-    columns = (np.arange(width) // cube[2]).astype(np.uintp)
-    for z in range(depth):
-        for y in range(height):
-            row, line = histograms[z // cube[0], y // cube[1]], dissent[z, y]
-            for x in range(width):
-                row[columns[x], line[x]] += 1
-    for place, histogram in enumerate(histograms.reshape(-1, _WINDOW + 1)):
-        limit, lacking = 1, _CALM * histogram[:_WINDOW].sum() - histogram[0] - histogram[1]
-        while lacking > 0:
-            limit += 1
-            lacking -= histogram[limit]
-        limits.flat[place] = limit
-    return limits
+    running = _histograms(dissent, cube, _WINDOW + 1)[:_WINDOW]
+    for fewer, more in pairwise(running):
+        more += fewer
+    needed = np.ceil(_CALM * running[-1]).astype(running.dtype)
+    return (running[1:] < needed).sum(axis=0, dtype=np.uint8) + np.uint8(1)
+
+
+def _histograms(values: Bytes, tile: Tile, size: int) -> NDArray[np.int32]:
+    """By value below `size` and by tile, how often the value occurs."""
+    cells, solid = as_volume(values), _solid_tile(tile)
+    counts = np.zeros((size, *-(np.negative(cells.shape) // solid)), np.int32)
+    _tally(cells, solid, np.arange(cells.shape[2], dtype=np.uintp) // solid[2], counts)
+    return counts.reshape(size, *counts.shape[4 - len(tile) :])
 
 
 @kernel
-def _tally(codes: Bytes, tile: Tile) -> NDArray[np.int32]:
-    """How often each code occurs in each tile."""
-    depth, height, width = codes.shape
-    tiles = (-(-depth // tile[0]), -(-height // tile[1]), -(-width // tile[2]))
-    counts = np.zeros((*tiles, _UNUSED + 1), np.int32)
-    columns = np.arange(width) // tile[2]
-    for z in range(depth):
-        for y in range(height):
-            row = counts[z // tile[0], y // tile[1]]
-            for x in range(width):
-                row[columns[x], codes[z, y, x]] += 1
-    return counts
+def _tally(cells: Bytes, tile: Tile, columns: NDArray[np.uintp], counts: NDArray[np.int32]) -> None:
+    for z in range(cells.shape[0]):
+        for y in range(cells.shape[1]):
+            layer, row = np.uintp(z // tile[0]), np.uintp(y // tile[1])
+            for x in range(len(columns)):
+                counts[cells[z, y, x], layer, row, columns[x]] += 1
 
 
 @kernel

@@ -30,8 +30,12 @@ class Marks:
     @classmethod
     def of(cls, ink: Mask, *, diagonal: bool = True) -> "Marks":
         """Without `diagonal` the groups are 4-connected, as the paper between marks is."""
-        runs = _runs(np.ascontiguousarray(ink).view(np.uint8))
-        return cls(ink.shape, runs, *_measure(runs, _join(runs, int(diagonal))))
+        pixels = np.ascontiguousarray(ink).view(np.uint8)
+        runs = np.empty((_count_runs(pixels), 4), np.int32)
+        _find_runs(pixels, np.empty(ink.shape[1] + 2, np.int32), runs)
+        table = np.zeros((5, _join(runs, int(diagonal))), np.int32)
+        _measure(runs, table)
+        return cls(ink.shape, runs, *table)
 
     @cached_property
     def side(self) -> Ints:
@@ -48,6 +52,26 @@ class Marks:
     def centres(self, which: NDArray[Any]) -> tuple[Ints, Ints]:
         return self.top[which] + self.height[which] // 2, self.left[which] + self.width[which] // 2
 
+    def sums(self, image: NDArray[Any]) -> NDArray[np.float64]:
+        """The sum of the image over each mark."""
+        assert image.shape == self.shape
+        sums = np.zeros(len(self.area))
+        _add_up(self.runs, np.ascontiguousarray(image), sums)
+        return sums
+
+    def means(self, image: NDArray[Any]) -> NDArray[np.float64]:
+        """The mean of the image over each mark."""
+        return self.sums(image) / self.area
+
+    def outlines(self, ink: Mask) -> NDArray[np.float64]:
+        """Half of each mark's perimeter: its pixels with no `ink` to the left, and above.
+
+        The area over this is the width of its strokes.
+        """
+        bare = np.ones(self.shape, np.uint8)
+        np.logical_not(ink[:-1], out=bare[1:].view(bool))
+        return np.bincount(self.runs[:, 3], minlength=len(self.area)) + self.sums(bare)
+
     def painted(self, values: NDArray[Any]) -> Plane:
         """An image of each mark's value, on 0."""
         plane = np.zeros(self.shape, np.uint8)
@@ -56,28 +80,30 @@ class Marks:
 
 
 @kernel
-def _runs(ink: Plane) -> Ints:
-    height, width = ink.shape
+def _count_runs(ink: Plane) -> int:
     count = 0
-    for row in range(height):
+    for row in range(len(ink)):
         line = ink[row]
         count += line[0]
-        for column in range(width - 1):
+        for column in range(len(line) - 1):
             count += line[column + 1] > line[column]
-    runs = np.empty((count, 4), np.int32)
-    edges = np.empty(width + 2, np.int32)
+    return count
+
+
+@kernel
+def _find_runs(ink: Plane, edges: Ints, runs: Ints) -> None:
+    """Fill in each run's row and columns. `edges` is room for those of one row."""
     count = 0
-    for row in range(height):
+    for row in range(len(ink)):
         line, found, before = ink[row], np.uint64(0), np.uint8(0)
-        for column in range(width):
+        for column in range(len(line)):
             edges[found] = column
             found += np.uint64(line[column] != before)
             before = line[column]
-        edges[found] = width
+        edges[found] = len(line)
         for edge in range(0, np.int64(found), 2):
             runs[count, 0], runs[count, 1], runs[count, 2] = row, edges[edge], edges[edge + 1]
             count += 1
-    return runs
 
 
 @inline
@@ -114,9 +140,8 @@ def _join(runs: Ints, slack: int) -> int:
 
 
 @kernel
-def _measure(runs: Ints, count: int) -> Ints:
-    """Rows of area, top, left, height and width."""
-    table = np.zeros((5, count), np.int32)
+def _measure(runs: Ints, table: Ints) -> None:
+    """Fill in rows of area, top, left, height and width."""
     for run in range(len(runs)):
         row, start, stop, mark = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if table[0, mark] == 0:
@@ -126,7 +151,15 @@ def _measure(runs: Ints, count: int) -> Ints:
         table[2, mark] = min(table[2, mark], start)
         table[3, mark] = row + 1 - table[1, mark]
         table[4, mark] = right - table[2, mark]
-    return table
+
+
+@kernel
+def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
+    for run in range(len(runs)):
+        line, total = image[runs[run, 0]], 0.0
+        for column in range(runs[run, 1], runs[run, 2]):
+            total += line[column]
+        sums[runs[run, 3]] += total
 
 
 @kernel

@@ -164,19 +164,17 @@ def _look_up(table: Array, indices: Array, out: Array) -> None:
         out[i] = table[indices[i]]
 
 
-@kernel
 def _count_bytes(data: NDArray[np.uint8]) -> NDArray[np.int64]:
-    counts = np.zeros(256, np.int64)
-    low, high = np.uint8(255), np.uint8(0)
-    for i in range(len(data)):
-        low, high = min(low, data[i]), max(high, data[i])
-    lows, highs = np.int32(0), np.int32(0)
-    for i in range(len(data)):
-        lows, highs = np.int32(lows + (data[i] == low)), np.int32(highs + (data[i] == high))
-    # The loops above vectorise, and settle two-valued data without the slower one below.
-    if lows + highs >= len(data):
-        counts[low], counts[high] = lows, highs
-    else:
-        for i in range(len(data)):
-            counts[data[i]] += 1
+    """How often each byte occurs. Two values are counted without a histogram, which is slower."""
+    counts, ends = np.zeros(256, np.int64), [data.min(initial=255), data.max(initial=0)]
+    counts[ends] = [np.count_nonzero(data == end) for end in ends]
+    if counts.sum() < len(data):
+        counts[:] = 0
+        _histogram(data, counts)
     return counts
+
+
+@kernel
+def _histogram(data: NDArray[np.uint8], counts: NDArray[np.int64]) -> None:
+    for i in range(len(data)):
+        counts[data[i]] += 1

@@ -6,15 +6,18 @@ distribution p, and training maximises log(sum of p * likelihood). With likeliho
 that is ordinary classification; with a channel's, it learns the clean symbol from noisy ones.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdude.neural.products import LANES, PLAIN, TURNED, Floats, multiply
-from sdude.runtime.jit import float_kernel, inline
+from sdude.runtime.jit import float_kernel, kernel
 
 BATCH = 256  # Examples in a step of training.
 _BATCHES_A_DRAW = 8  # Their inputs stay in the processor's cache.
@@ -35,6 +38,38 @@ class Examples(NamedTuple):
         """One option an example, so that a score is the log odds of yes."""
         starts = np.arange(len(inputs) + 1)
         return cls(inputs, starts, yes.astype(np.float32), no.astype(np.float32))
+
+
+class Layers(NamedTuple):
+    """Views of a flat array of weights, or of their gradient."""
+
+    first: Floats
+    first_bias: Floats
+    second: Floats
+    second_bias: Floats
+    last: Floats
+    last_bias: Floats
+
+    @classmethod
+    def of(cls, flat: Floats, sizes: tuple[int, int, int]) -> "Layers":
+        shapes = [sizes[:2], sizes[1:2], sizes[1:], sizes[2:], sizes[2:], (1,)]
+        ends = list(accumulate(map(math.prod, shapes), initial=0))
+        return cls(*(flat[ends[i] : ends[i + 1]].reshape(shapes[i]) for i in range(len(shapes))))
+
+
+class Workspace(NamedTuple):
+    """Room for a step of training."""
+
+    first: Floats  # By row, the activations of each hidden layer,
+    second: Floats
+    back: Floats  # the loss's slope at the first,
+    slopes: Floats  # and at the score.
+    turned: Floats  # The second layer's weights, transposed.
+
+    @classmethod
+    def of(cls, rows: int, first: int, second: int) -> "Workspace":
+        shapes = (rows, first), (rows, second), (rows, first), (rows,), (second, first)
+        return cls(*(np.empty(shape, np.float32) for shape in shapes))
 
 
 @dataclass(frozen=True)
@@ -59,7 +94,8 @@ class Network:
     def score(self, inputs: Floats) -> Floats:
         """The score of each row of a C-ordered float32 matrix."""
         scores = np.empty(len(inputs), np.float32)
-        _score(self.weights, self.sizes, self._checked(inputs), scores)
+        first, second = (np.empty((_ROWS_A_PASS, units), np.float32) for units in self.sizes[1:])
+        _forward(self._layers, self._checked(inputs), first, second, scores)
         return scores
 
     def trained(
@@ -69,16 +105,25 @@ class Network:
 
         `draw(count)` gives that many fresh examples, in random order.
         """
-        weights = self.weights.copy()
-        moments = np.zeros((2, len(weights)), np.float32)
+        state = np.zeros((4, len(self.weights)), np.float32)  # Weights, gradient, two moments.
+        state[0] = self.weights
+        net, gradient = (Layers.of(row, self.sizes) for row in state[:2])
+        work = Workspace.of(1, *self.sizes[1:])
         done = np.arange(1, steps + 1)
         rates = rate * np.minimum(done / 30, 1) * (1 - (done - 1) / steps)
         for step in range(0, steps, _BATCHES_A_DRAW):
             now = rates[step : step + _BATCHES_A_DRAW]
             examples = draw(len(now) * BATCH)
             self._checked(examples.inputs)
-            _descend(weights, self.sizes, moments, examples, now, decay)
-        return Network(self.sizes, weights)
+            assert len(examples.otherwise) == len(now) * BATCH
+            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(work.slopes):
+                work = Workspace.of(rows, *self.sizes[1:])
+            _descend(net, gradient, state, work, examples, now, decay)
+        return Network(self.sizes, state[0].copy())
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return Layers.of(self.weights, self.sizes)
 
     def _checked(self, inputs: Floats) -> Floats:
         assert inputs.shape[1] == self.sizes[0] and inputs.dtype == np.float32
@@ -86,54 +131,27 @@ class Network:
         return inputs
 
 
-@inline
-def _layers(flat: Floats, sizes: tuple[int, int, int]) -> tuple[Floats, ...]:
-    """Views of the three layers' weights and biases."""
-    inputs, first, second = sizes
-    a = inputs * first
-    b = a + first
-    c = b + first * second
-    d = c + second
-    return (
-        flat[:a].reshape(inputs, first),
-        flat[a:b],
-        flat[b:c].reshape(first, second),
-        flat[c:d],
-        flat[d : d + second],
-        flat[d + second :],
-    )
+@float_kernel
+def _rectify(sums: Floats, bias: Floats) -> None:
+    for row in range(sums.shape[0]):
+        for unit in range(sums.shape[1]):
+            sums[row, unit] = max(sums[row, unit] + bias[unit], np.float32(0))
 
 
 @float_kernel
-def _layer(inputs: Floats, weights: Floats, bias: Floats) -> Floats:
-    out = np.empty((len(inputs), len(bias)), np.float32)
-    multiply(inputs, PLAIN, weights, out)
-    for row in range(out.shape[0]):
-        for unit in range(out.shape[1]):
-            out[row, unit] = max(out[row, unit] + bias[unit], np.float32(0))
-    return out
-
-
-@float_kernel
-def _forward(
-    weights: Floats, sizes: tuple[int, int, int], inputs: Floats, scores: Floats
-) -> tuple[Floats, Floats]:
-    w1, b1, w2, b2, w3, b3 = _layers(weights, sizes)
-    first = _layer(inputs, w1, b1)
-    second = _layer(first, w2, b2)
-    for row in range(second.shape[0]):
-        total = b3[0]
-        for unit in range(second.shape[1]):
-            total += second[row, unit] * w3[unit]
-        scores[row] = total
-    return first, second
-
-
-@float_kernel
-def _score(weights: Floats, sizes: tuple[int, int, int], inputs: Floats, scores: Floats) -> None:
-    for row in range(0, len(inputs), _ROWS_A_PASS):
-        stop = row + _ROWS_A_PASS
-        _forward(weights, sizes, inputs[row:stop], scores[row:stop])
+def _forward(net: Layers, inputs: Floats, first: Floats, second: Floats, scores: Floats) -> None:
+    """Fill in the scores, through the activations of as many rows at a time as `first` holds."""
+    for start in range(0, len(inputs), len(first)):
+        rows = min(len(first), len(inputs) - start)
+        multiply(inputs[start:], PLAIN, net.first, first[:rows])
+        _rectify(first[:rows], net.first_bias)
+        multiply(first, PLAIN, net.second, second[:rows])
+        _rectify(second[:rows], net.second_bias)
+        for row in range(rows):
+            total = net.last_bias[0]
+            for unit in range(second.shape[1]):
+                total += second[row, unit] * net.last[unit]
+            scores[start + row] = total
 
 
 @float_kernel
@@ -157,62 +175,60 @@ def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> N
 
 
 @float_kernel
-def _gradient(
-    weights: Floats, sizes: tuple[int, int, int], examples: Examples, first: int, last: int
-) -> Floats:
-    """The gradient of the mean negative log likelihood of examples `first`..`last`."""
-    inputs = examples.inputs[examples.starts[first] : examples.starts[last]]
-    gradient = np.zeros(len(weights), np.float32)
-    if len(inputs) == 0:
-        return gradient
-    slopes = np.empty(len(inputs), np.float32)
-    hidden1, hidden2 = _forward(weights, sizes, inputs, slopes)
-    _loss_slopes(slopes, examples, first, last)
-    _, _, w2, _, w3, _ = _layers(weights, sizes)
-    g1, gb1, g2, gb2, g3, gb3 = _layers(gradient, sizes)
-    for row in range(len(inputs)):
-        slope = slopes[row]
-        gb3[0] += slope
-        for unit in range(hidden2.shape[1]):
-            active = hidden2[row, unit]
-            g3[unit] += slope * active
-            back = slope * w3[unit] * np.float32(active > 0)
-            hidden2[row, unit] = back
-            gb2[unit] += back
-    multiply(hidden1, TURNED, hidden2, g2)
-    back1, turned = np.empty_like(hidden1), np.empty((w2.shape[1], len(w2)), np.float32)
-    for unit in range(w2.shape[1]):
-        for source in range(len(w2)):
-            turned[unit, source] = w2[source, unit]
-    multiply(hidden2, PLAIN, turned, back1)
-    for row in range(len(inputs)):
-        for unit in range(back1.shape[1]):
-            back = back1[row, unit] * np.float32(hidden1[row, unit] > 0)
-            back1[row, unit] = back
-            gb1[unit] += back
-    multiply(inputs, TURNED, back1, g1)
-    return gradient
+def _backward(net: Layers, inputs: Floats, work: Workspace, gradient: Layers) -> None:
+    """Add the gradient of the scores, weighted by their slopes, to a `gradient` of zeros."""
+    rows = len(inputs)
+    first, second, back, turned = work.first, work.second[:rows], work.back[:rows], work.turned
+    for row in range(rows):
+        slope = work.slopes[row]
+        gradient.last_bias[0] += slope
+        for unit in range(second.shape[1]):
+            active = second[row, unit]
+            gradient.last[unit] += slope * active
+            change = slope * net.last[unit] * np.float32(active > 0)
+            second[row, unit] = change
+            gradient.second_bias[unit] += change
+    multiply(first, TURNED, second, gradient.second)
+    for unit in range(len(turned)):
+        for source in range(turned.shape[1]):
+            turned[unit, source] = net.second[source, unit]
+    multiply(second, PLAIN, turned, back)
+    for row in range(rows):
+        for unit in range(back.shape[1]):
+            change = back[row, unit] * np.float32(first[row, unit] > 0)
+            back[row, unit] = change
+            gradient.first_bias[unit] += change
+    multiply(inputs, TURNED, back, gradient.first)
 
 
 @float_kernel
+def _adam(state: Floats, rate: float, decay: float) -> None:
+    """One step of AdamW on the rows of `state`, which leaves the gradient zero."""
+    weights, gradient, mean, square = state[0], state[1], state[2], state[3]
+    pace, keep = np.float32(rate), np.float32(1 - rate * decay)
+    for i in range(len(weights)):
+        slope = gradient[i] + np.float32(1e-15)  # Never zero, so no moment goes denormal.
+        mean[i] += np.float32(_ADAM[0]) * (slope - mean[i])
+        square[i] += np.float32(_ADAM[1]) * (slope * slope - square[i])
+        stride = mean[i] / (np.sqrt(square[i]) + np.float32(1e-7))
+        weights[i], gradient[i] = keep * weights[i] - pace * stride, 0
+
+
+@kernel
 def _descend(
-    weights: Floats,
-    sizes: tuple[int, int, int],
-    moments: Floats,
+    net: Layers,
+    gradient: Layers,
+    state: Floats,
+    work: Workspace,
     examples: Examples,
     rates: NDArray[np.float64],
     decay: float,
 ) -> None:
-    """One AdamW step for each rate, on equal shares of the examples."""
-    count, steps = len(examples.otherwise), len(rates)
-    mean, square = moments[0], moments[1]
-    for step in range(steps):
-        first, last = step * count // steps, (step + 1) * count // steps
-        gradient = _gradient(weights, sizes, examples, first, last)
-        rate, keep = np.float32(rates[step]), np.float32(1 - rates[step] * decay)
-        for i in range(len(weights)):
-            slope = gradient[i] + np.float32(1e-15)  # Never zero, so no moment goes denormal.
-            mean[i] += np.float32(_ADAM[0]) * (slope - mean[i])
-            square[i] += np.float32(_ADAM[1]) * (slope * slope - square[i])
-            stride = mean[i] / (np.sqrt(square[i]) + np.float32(1e-7))
-            weights[i] = keep * weights[i] - rate * stride
+    """One step for each rate, on the next `BATCH` of the examples."""
+    for step in range(len(rates)):
+        first, last = step * BATCH, (step + 1) * BATCH
+        inputs = examples.inputs[examples.starts[first] : examples.starts[last]]
+        _forward(net, inputs, work.first, work.second, work.slopes)
+        _loss_slopes(work.slopes, examples, first, last)
+        _backward(net, inputs, work, gradient)
+        _adam(state, rates[step], decay)

@@ -6,10 +6,9 @@ It is the Lagrangian form of the recursion in `shifting.py`, and a case of Viter
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.runtime.jit import kernel
+from sdude.runtime.jit import kernel, widened
 
 
-@kernel
 def shift_at_a_price(
     counts: NDArray[np.int32], costs: NDArray[np.int64], price: int
 ) -> NDArray[np.uint8]:
@@ -19,20 +18,30 @@ def shift_at_a_price(
     cost so far that ends in each rule, a step is C[s] <- cost(s) + min(C[s], min C + price).
     """
     steps, rules = len(counts), costs.shape[1]
-    totals, leaders = np.zeros(rules, np.int64), np.zeros(steps, np.uint8)
-    shifted = np.zeros((steps, rules), np.bool_)
-    for step in range(steps):
-        leaders[step] = totals.argmin()
-        limit = totals[leaders[step]] + price
-        for rule in range(rules):
-            shifted[step, rule] = totals[rule] > limit
-            totals[rule] = min(totals[rule], limit)
-        for seen in range(len(costs)):
-            for rule in range(rules):
-                totals[rule] += counts[step, seen] * costs[seen, rule]
-    path, last = np.empty(steps, np.uint8), totals.argmin()
-    for step in range(steps - 1, -1, -1):
-        path[step] = last
-        if shifted[step, last]:
-            last = leaders[step]
+    path, shifted = np.empty(steps, np.uint8), np.empty((steps, rules), bool)
+    _viterbi(counts, costs, price, np.zeros(rules, np.int64), shifted, path)
     return path
+
+
+@kernel
+def _viterbi(
+    counts: NDArray[np.int32],
+    costs: NDArray[np.int64],
+    price: int,
+    totals: NDArray[np.int64],
+    shifted: NDArray[np.bool_],
+    path: NDArray[np.uint8],
+) -> None:
+    """On the way forward, `path` holds the rule that led before each step."""
+    leader = widened(0)
+    for step in range(len(path)):
+        path[step], limit, leader = leader, totals[leader] + price, 0
+        for rule in range(len(totals)):
+            shifted[step, rule] = totals[rule] > limit
+            total = min(totals[rule], limit)
+            for seen in range(len(costs)):
+                total += counts[step, seen] * costs[seen, rule]
+            totals[rule] = total
+            leader = rule if total < totals[leader] else leader
+    for step in range(len(path) - 1, -1, -1):
+        path[step], leader = leader, path[step] if shifted[step, leader] else leader

@@ -3,23 +3,16 @@ import pytest
 from scipy import ndimage
 
 from sdude import samples
-from sdude.geometry.marks import Marks
-from sdude.methods.specks.features import LONGEST, Components, Statistics, features, means
+from sdude.methods.specks.features import LONGEST, Components, Statistics, features
 from sdude.samples import dirty
 
-RNG = np.random.default_rng(0)
-INK, IMAGE = RNG.random((40, 50)) < 0.35, RNG.random((40, 50), np.float32)
+INK = np.random.default_rng(0).random((40, 50)) < 0.35
 LABELS, COUNT = ndimage.label(INK, np.ones((3, 3)))
 TEXT = dirty.contents((900, 900), size=32) == 0
 
 
 def statistics(ink):
     return Statistics.of(Components.of(ink))
-
-
-def test_means_are_scipys():
-    expected = ndimage.mean(IMAGE, LABELS, range(1, COUNT + 1))
-    assert means(Marks.of(INK), IMAGE) == pytest.approx(expected)
 
 
 def test_the_outline_is_half_the_perimeter():

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdude.geometry.grid import Box, Mask
 from sdude.geometry.marks import Marks
-from sdude.methods.specks.features import Components, Statistics, features, means
+from sdude.methods.specks.features import Components, Statistics, features
 from sdude.methods.specks.patches import PatchClassifier
 from sdude.methods.specks.repeats import repeat_print
 from sdude.methods.specks.rows import in_rows
@@ -74,13 +74,13 @@ class Classifier:
         for marks in parts.marks, parts.holes:  # A dot stays or goes whole.
             small = marks.area <= SMALL
             flips &= ~marks.painted(small).view(bool)
-            flips |= marks.painted(small & (means(marks, wrong) > self.least)).view(bool)
-        dotted = in_rows(parts.marks, means(parts.marks, wrong) > self.least / 2)
+            flips |= marks.painted(small & (marks.means(wrong) > self.least)).view(bool)
+        dotted = in_rows(parts.marks, parts.marks.means(wrong) > self.least / 2)
         return flips & ~parts.marks.painted(dotted).view(bool), wrong
 
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
-        chance = means(marks, logistic(odds)).clip(_TINY, 1 - _TINY)
+        chance = marks.means(logistic(odds)).clip(_TINY, 1 - _TINY)
         chance[repeat_print(marks, chance)] = _TINY
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
-from sdude.geometry.marks import Ints, Marks, Plane
+from sdude.geometry.marks import Marks, Plane
 from sdude.methods.specks.rows import in_rows
-from sdude.neural.network import Floats
-from sdude.runtime.jit import kernel
 
 PLANES = 8
 UNIT = 64  # The planes are bytes, in which this stands for 1.
@@ -44,10 +42,8 @@ class Components:
         return cls(ink, Marks.of(ink), Marks.of(~ink, diagonal=False))
 
     @cached_property
-    def outline(self) -> Ints:
-        """Half of each mark's perimeter. The area over this is the width of its strokes."""
-        pixels = np.ascontiguousarray(self.ink).view(np.uint8)
-        return _half_perimeters(pixels, self.marks.runs, len(self.marks.area))
+    def outline(self) -> NDArray[np.float64]:
+        return self.marks.outlines(self.ink)
 
     @cached_property
     def cells(self) -> NDArray[np.uint64]:
@@ -104,11 +100,6 @@ def features(parts: Components, usual: Statistics) -> Plane:
     return np.stack([owner.painted((UNIT * value).clip(0, 255)) for owner, value in measures])
 
 
-def means(marks: Marks, image: Floats) -> NDArray[np.float64]:
-    """The mean of the image over each mark."""
-    return _sums(np.ascontiguousarray(image), marks.runs, len(marks.area)) / marks.area
-
-
 def _usual_mark(parts: Components) -> tuple[float, float]:
     """The area and stroke width of the page's print."""
     marks = parts.marks
@@ -136,29 +127,3 @@ def _lone_rates(parts: Components) -> NDArray[np.float64]:
 def _smallness(marks: Marks) -> NDArray[np.float64]:
     """From 2 for a single pixel down to 0, by the logarithm of the area."""
     return (2 - 2 * np.log(marks.area) / np.log(_FULL_AREA)).clip(0) * (marks.side <= LONGEST)
-
-
-@kernel
-def _half_perimeters(ink: Plane, runs: Ints, count: int) -> Ints:
-    """For each mark, its pixels with paper to the left plus those with paper above."""
-    lengths = np.zeros(count, np.int32)
-    for run in range(len(runs)):
-        row, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        edges = 1 + stop - start
-        if row:
-            for column in range(start, stop):
-                edges -= ink[row - 1, column]
-        lengths[runs[run, 3]] += edges
-    return lengths
-
-
-@kernel
-def _sums(image: Floats, runs: Ints, count: int) -> NDArray[np.float64]:
-    """For each mark, the sum of the image over its pixels."""
-    sums = np.zeros(count)
-    for run in range(len(runs)):
-        line, total = image[runs[run, 0]], 0.0
-        for column in range(runs[run, 1], runs[run, 2]):
-            total += line[column]
-        sums[runs[run, 3]] += total
-    return sums

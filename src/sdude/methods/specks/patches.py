@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
@@ -55,7 +54,10 @@ class PatchReader:
 
     def at(self, places: Indices) -> Floats:
         """A row of the classifier's inputs for each place."""
-        return _read(self.ink, self.boxes, places)
+        inputs, width = np.empty((len(places), _INPUTS), np.float32), self.ink.shape[1]
+        centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
+        _read(self.ink.ravel(), self.boxes.ravel(), width, centres, inputs.ravel())
+        return inputs
 
     def only(self, kept: Mask) -> "PatchReader":
         """With just the `kept` places, unless that would leave none."""
@@ -153,13 +155,11 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
 
 
 @float_kernel
-def _read(ink: Plane, boxes: Plane, places: Indices) -> NDArray[np.float32]:
-    """The pixels and boxes about each place, scaled so that paper is -0.75 and ink 1.25."""
-    inputs, width = np.empty(len(places) * _INPUTS, np.float32), ink.shape[1]
-    pixels, sums, side = ink.ravel(), boxes.ravel(), 2 * _RADIUS + 1
-    centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
-    for i in range(len(places)):
-        out, ahead = i * _INPUTS, centres[min(i + 2, len(places) - 1)]
+def _read(pixels: Plane, sums: Plane, width: int, centres: Indices, inputs: Floats) -> None:
+    """The pixels and boxes about each centre, scaled so that paper is -0.75 and ink 1.25."""
+    side = 2 * _RADIUS + 1
+    for i in range(len(centres)):
+        out, ahead = i * _INPUTS, centres[min(i + 2, len(centres) - 1)]
         for down in range(side):
             line = (down - _RADIUS) * width - _RADIUS
             prefetch(pixels, ahead + line + _RADIUS)
@@ -172,4 +172,3 @@ def _read(ink: Plane, boxes: Plane, places: Indices) -> NDArray[np.float32]:
             for across in range(_BOX):
                 box = sums[np.uintp(centres[i] + line + _BOX * across)]
                 inputs[np.uintp(out + side**2 + down * _BOX + across)] = box * (2 / _BOX**2) - 0.75
-    return inputs.reshape(len(places), _INPUTS)

@@ -12,7 +12,7 @@ from sdude.methods.parameters import Specks
 from sdude.methods.plan import Outcome, Removal
 from sdude.methods.specks.artefacts import artefacts
 from sdude.methods.specks.classifier import Classifier
-from sdude.methods.specks.features import LONGEST, means
+from sdude.methods.specks.features import LONGEST
 from sdude.methods.specks.survey import Dirt
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
@@ -88,7 +88,7 @@ def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool)
 def _removals(flips: Mask, wrong: Floats, corner: Corner) -> list[tuple[float, Removal]]:
     """The most doubtful patches of flips, each after how many of its pixels may have been right."""
     patches = Marks.of(flips)
-    chance = means(patches, wrong)
+    chance = patches.means(wrong)
     doubt = patches.area * (1 - chance)
     first = corner + np.column_stack([patches.top, patches.left])
     last = first + np.column_stack([patches.height, patches.width])

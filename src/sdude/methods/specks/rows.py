@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdude.geometry.grid import Mask
-from sdude.geometry.marks import Ints, Marks, Plane
+from sdude.geometry.marks import Indices, Ints, Marks, Plane
 from sdude.runtime.jit import inline, kernel, widened
 
 _AREAS = 4, 120  # Of a dot. Smaller marks are so many in dust that they line up by chance.
@@ -21,8 +21,7 @@ def in_rows(marks: Marks, asked: Mask) -> Mask:
     areas, found = np.zeros(np.add(marks.shape, 2 * _MARGIN), np.uint8), np.zeros_like(asked)
     rows, columns = np.add(marks.centres(np.arange(len(asked))), _MARGIN, dtype=np.int32)
     areas[rows[is_dot], columns[is_dot]] = marks.area[is_dot]
-    which = is_dot & asked
-    found[which] = _in_rows(areas, rows[which], columns[which], marks.area[which])
+    _in_rows(areas, rows, columns, np.flatnonzero(is_dot & asked), marks.area, found)
     return found
 
 
@@ -53,17 +52,20 @@ def _followed(areas: Plane, area: int, row: int, column: int, down: int, across:
 
 
 @kernel
-def _in_rows(areas: Plane, rows: Ints, columns: Ints, own: Ints) -> Mask:
-    """For each place, try every dot within `_PITCH` as the next in its row."""
-    found = np.zeros(len(rows), np.bool_)
-    for i in range(len(rows)):
+def _in_rows(
+    areas: Plane, rows: Ints, columns: Ints, asked: Indices, own: Ints, found: Mask
+) -> None:
+    """For each `asked` mark, try every dot within `_PITCH` as the next in its row."""
+    for i in asked:
         row, column, area = widened(rows[i]), widened(columns[i]), widened(own[i])
         for down in range(-_PITCH, _PITCH + 1):
             line = areas[row + down, column - _PITCH : column + _PITCH + 1]
-            for place in range(len(line)):
+            any_dot = np.uint8(0)
+            for place in range(len(line)):  # This vectorises, and most lines are empty.
+                any_dot |= line[place]
+            for place in range(len(line) if any_dot else 0):
                 across = place - _PITCH
                 if _is_like(line[place], area) and (down or across) and not found[i]:
                     ahead = _followed(areas, area, row + down, column + across, down, across)
                     behind = _followed(areas, area, row, column, -down, -across)
                     found[i] = 2 + ahead + behind >= _LENGTH
-    return found
