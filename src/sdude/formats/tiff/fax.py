@@ -57,7 +57,7 @@ def decode(
 
 def encode(bits: np.ndarray, scheme: int = GROUP_4, options: int = 0) -> bytes:
     """One strip. Pillow is told that 1 is white, since it inverts pixel by pixel in Python."""
-    from PIL import Image
+    from PIL import Image, TiffImagePlugin  # Without this plug-in, `save` would load them all.
 
     height, width = bits.shape
     image = Image.frombytes("1", (width, height), np.packbits(bits, axis=1).tobytes())
@@ -65,7 +65,8 @@ def encode(bits: np.ndarray, scheme: int = GROUP_4, options: int = 0) -> bytes:
     if scheme == GROUP_3:
         tags[int(Tag.T4_OPTIONS)] = options
     wrapper = io.BytesIO()
-    image.save(wrapper, "TIFF", compression=_PILLOW_NAMES[scheme], tiffinfo=tags)
+    kind = TiffImagePlugin.TiffImageFile.format
+    image.save(wrapper, kind, compression=_PILLOW_NAMES[scheme], tiffinfo=tags)
     (strip,) = raw_segments(wrapper, Reader(wrapper).directories[0])
     return strip
 
