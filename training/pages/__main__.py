@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -9,10 +10,14 @@ import numpy as np
 import torch
 
 from sdude.methods import specks
-from training.pages.fit import fit
-from training.pages.network import UNet, export
+from training.pages.draws import Random
+from training.pages.examples import examples
+from training.pages.export import export
+from training.pages.fit import encoded, fit
+from training.pages.network import UNet
 
 _REPORT = 500  # Steps between lines of progress, and between checkpoints.
+_CALIBRATION = 60  # Pages that show the range of each layer's activations.
 
 
 def main() -> None:
@@ -38,7 +43,8 @@ def main() -> None:
             print(f"step {step}: loss {mean:.5f}, {time.process_time():.0f} s", flush=True)
             if options.checkpoint:
                 torch.save((step, network.state_dict()), options.checkpoint)
-    export(network, options.output)
+    rng, pairs = Random(options.seed), islice(examples(options.seed), _CALIBRATION)
+    export(network, (encoded(rng, *pair)[:-2] for pair in pairs), options.output)
 
 
 if __name__ == "__main__":

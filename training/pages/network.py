@@ -1,7 +1,6 @@
-"""The U-Net (Ronneberger, Fischer and Brox, 2015), and its export to ONNX."""
+"""The U-Net (Ronneberger, Fischer and Brox, 2015)."""
 
 from itertools import pairwise
-from pathlib import Path
 
 import torch
 from torch import Tensor, nn
@@ -45,18 +44,3 @@ class UNet(nn.Module):
             state = decoder(levels.pop() + functional.interpolate(projection(state), None, 2.0))
         answers = functional.pixel_shuffle(self.head(state), 2)
         return torch.where(planes[:, 0] > 0, answers[:, 0], answers[:, 1])
-
-
-def export(network: UNet, path: Path) -> None:
-    """Write the network for any page whose sides are multiples of 32."""
-    network = network.eval().to(memory_format=torch.contiguous_format)
-    torch.onnx.export(
-        network,
-        (torch.zeros((1, PLANES, 64, 64), dtype=torch.uint8),),
-        path,
-        input_names=["planes"],
-        output_names=["odds"],
-        dynamic_axes={"planes": {2: "rows", 3: "columns"}, "odds": {1: "rows", 2: "columns"}},
-        opset_version=17,
-        dynamo=False,
-    )

@@ -6,10 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from sdude.neural.network import Floats
 
-
-def run_onnx(weights: Path, *inputs: NDArray[Any]) -> list[Floats]:
+def run_onnx(weights: Path, *inputs: NDArray[Any]) -> list[NDArray[Any]]:
     """The outputs of the network in the file `weights`. Threads may call this side by side."""
     session = _session(weights)
     names = (each.name for each in session.get_inputs())

@@ -26,7 +26,7 @@ _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where n
 _HIDDEN = 64, 32
 # Steps, and copies of the page. A long early round would learn the page's own specks by heart.
 _ROUNDS = (500, 2), (700, 6), (1800, 16)
-_LEARNING_RATE, _DECAY = 0.008, 0.1
+_LEARNING_RATE, _DECAY = 0.012, 0.1
 _DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
 # The share of examples that is used, by the size of their last score: easy ones teach little.

@@ -10,6 +10,7 @@ from sdude.neural.onnx import run_onnx
 from sdude.runtime.threads import ThreadPool
 
 WEIGHTS = Path(__file__).with_name("unet.onnx")
+STEP, EVEN = 0.1, 160  # The network answers in bytes: so many log odds apart, and this one for 0.
 _STRIDE = 32  # Of the network's coarsest level.
 _OVERLAP = 2 * _STRIDE  # What lies further from a pixel hardly changes its odds.
 
@@ -28,7 +29,13 @@ def log_odds(planes: Plane) -> Floats:
     """For each pixel of these `features`, the log odds that it has the wrong value."""
     _, height, width = planes.shape
     padded = np.pad(planes, [(0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)])
-    return run_onnx(WEIGHTS, padded[None])[0][0, :height, :width]
+    # For each of a cell's four pixels, one answer if it is ink and one if it is paper.
+    if_ink, if_paper = run_onnx(WEIGHTS, padded[None])[0].reshape(2, 2, 2, len(padded[0]) // 2, -1)
+    answers = np.empty_like(padded[0])
+    for down, across in np.ndindex(2, 2):
+        pixels = np.s_[down::2, across::2]
+        answers[pixels] = np.where(padded[0][pixels], if_ink[down, across], if_paper[down, across])
+    return (answers[:height, :width] - np.float32(EVEN)) * np.float32(STEP)
 
 
 def logistic(odds: Floats) -> Floats:
