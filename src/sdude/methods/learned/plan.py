@@ -26,7 +26,7 @@ _NETWORKS = 2  # Averaged; one for each of two cores.
 _EPOCHS = 20  # More would learn the noise by heart.
 _LEAST_STEPS, _MOST_STEPS = 300, 4400  # Enough to converge, and about a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
-_FRESH_STEPS = 3000, 2200
+_FRESH_STEPS = 3000, 1500
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17  # Cells, from which the loss is estimated and the shortcuts are chosen.
 _STEP = 1 << 16  # Cells in one job for a thread.
