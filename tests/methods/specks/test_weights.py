@@ -95,6 +95,17 @@ def test_a_halftone_and_a_reversed_banner_stay():
     assert surviving(free(DUST, ink), result) < 0.25
 
 
+def test_a_faint_stamp_stays_amid_dense_dust():
+    letters = typeset([((250, 600), "RECEIVED 042")], ImageFont.load_default(48))
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 1)
+    stamp = ndimage.gaussian_filter(letters * 1.0, 1.5) * (1 + grain) > 0.7
+    bold = ndimage.binary_dilation(dirty.contents(SHAPE, size=56) == 0, iterations=2) & (ROWS < 500)
+    dust = dirty.specks(SHAPE, 0.003, area=3)
+    result = cleaned(bold | stamp | dust)
+    assert result[stamp & ~small(stamp)].mean() > 0.9
+    assert surviving(free(dust, bold | stamp), result) < 0.1
+
+
 def test_a_few_specks_go():
     dust = free(dirty.specks(SHAPE, 0.00005, area=3), TEXT)
     result = cleaned(TEXT | dust)

@@ -31,6 +31,7 @@ _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 
 _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more often its own.
+_STAMPED = 2  # Amid dust the U-Net is sure that a faint stamp is a stain, so large marks get more.
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
 _TIMID = 0.4  # and what their mean lacks: both learned from pages on which dust had stayed.
@@ -84,8 +85,9 @@ class Classifier:
         chance[repeat_print(marks, chance)] = _TINY
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)
+        is_large = marks.area > BLOT[0]
+        caution[is_large] = np.maximum(caution[is_large], self.unstained)
         if self.patches is not None:  # Where there is only dust, the page's own view of it leads.
-            caution[marks.area <= BLOT[0]] += self.unstained
-        caution = np.where(marks.area > BLOT[0], np.maximum(caution, self.unstained), caution)
+            caution += self.unstained * np.where(is_large, _STAMPED, 1)
         owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
         return np.minimum(odds[ink], most[owners]) - caution[owners]
