@@ -40,7 +40,8 @@ def test_comparing_needs_no_compiler(noisy):
 
 
 def test_only_the_first_run_says_that_it_compiles(noisy, tmp_path):
-    line = ["-m", "sdude", "corrupt", "noisy.png", "-o", "out.png", "--noise", "1%", "--overwrite"]
+    line = ["-m", "sdude", "denoise", "noisy.png", "-o", "out.png", "--overwrite", "--noise", "1%"]
+    line += ["--method", "dude", "-k", "1"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert python(*line, env=environment).stderr.count("compiling") == 1
     assert python(*line, env=environment).stderr == ""
