@@ -72,11 +72,12 @@ class Classifier:
             odds[seen] = np.maximum(odds[seen], mean + _TIMID)
         wrong = logistic(odds)
         flips = wrong > self.least
-        for marks in parts.marks, parts.holes:  # A dot stays or goes whole.
-            small = marks.area <= SMALL
+        of_marks, of_holes = parts.marks.means(wrong), parts.holes.means(wrong)
+        for marks, chance in (parts.marks, of_marks), (parts.holes, of_holes):
+            small = marks.area <= SMALL  # A dot stays or goes whole.
             flips &= ~marks.painted(small).view(bool)
-            flips |= marks.painted(small & (marks.means(wrong) > self.least)).view(bool)
-        dotted = in_rows(parts.marks, parts.marks.means(wrong) > self.least / 2)
+            flips |= marks.painted(small & (chance > self.least)).view(bool)
+        dotted = in_rows(parts.marks, of_marks > self.least / 2)
         return flips & ~parts.marks.painted(dotted).view(bool), wrong
 
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
