@@ -22,6 +22,7 @@ _SMOOTH = 0.12  # The most of its outline that sticks out, if it is to count as 
 
 _ALIGNED = 0.45  # The least mean resultant of the directions to nearest neighbours,
 _RAYLEIGH = 9  # and the least Rayleigh statistic: one in 8,000 random layouts has as much.
+_MOST_GLYPHS = 1000  # That are asked for their neighbour. They give the resultant to 0.03.
 
 _LONG = 9  # A written word's least side, in widths of its stroke.
 _LEAST_WORDS = 12  # Masks of rivers and hedges have up to 10 such marks.
@@ -68,14 +69,13 @@ def bears_print(page: Grid) -> bool:
 
 
 def _are_in_lines(shapes: _Shapes, glyphs: Mask) -> bool:
-    from scipy.spatial import KDTree
-
     if (count := np.count_nonzero(glyphs)) < _RAYLEIGH:
         return False
     neighbours = shapes.centres[2 * shapes.side >= np.median(shapes.side[glyphs])]
-    centres = shapes.centres[glyphs]
-    down, across = (neighbours[KDTree(neighbours).query(centres, [2])[1][:, 0]] - centres).T
-    resultant = abs(np.exp(2j * np.arctan2(down, across)).mean())
+    places = (neighbours @ (1, 1j)).astype(np.complex64)
+    asked = (shapes.centres[glyphs][:: count // _MOST_GLYPHS + 1] @ (1, 1j)).astype(np.complex64)
+    steps = [places[np.abs(places - place).argpartition(1)[1]] - place for place in asked]
+    resultant = abs(np.exp(2j * np.angle(steps)).mean())
     return bool(resultant >= _ALIGNED and count * resultant**2 >= _RAYLEIGH)
 
 

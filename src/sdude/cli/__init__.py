@@ -27,7 +27,7 @@ from sdude.report.text import printable
 from sdude.runtime import signals
 
 _SIGNALLED = 128  # Shells add this to the number of the signal that ended a program.
-_ALLOCATIONS = 100_000  # Between collections of cycles. Python's 700 suit small heaps.
+_ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-up makes.
 
 
 class _Commands(click.Group):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sdude.estimation.certainty import upper_bound
 from sdude.estimation.misses import CUBES, Bytes, Misses, Tile, by_cell
+from sdude.geometry.components import label_regions
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import hilbert_order
 from sdude.runtime.threads import ThreadPool
@@ -63,7 +64,7 @@ class Levels:
     @classmethod
     def _on_tiles(cls, misses: Misses, floor: float, tile: Tile) -> "Levels":
         counts = misses.by_tile(tile)
-        regions = _connected(_likeliest_levels(counts))
+        regions = label_regions(_likeliest_levels(counts))
         hits, missed = (np.bincount(regions.ravel(), each) for each in counts.reshape(-1, 2).T)
         rates = missed / (hits + missed).clip(min=1)
         noisier = stands_out(rates, floor)
@@ -110,18 +111,6 @@ def _likeliest_levels(counts: NDArray[np.int32]) -> Bytes:
     levels = np.empty(len(scan), np.uint8)
     levels[scan] = shift_at_a_price(counts.reshape(-1, 2)[scan], _MILLINATS, _PRICE)
     return levels.reshape(counts.shape[:-1])
-
-
-def _connected(levels: Bytes) -> NDArray[np.int32]:
-    """A number from 0 up for each connected region of one level."""
-    from scipy import ndimage
-
-    regions, count = np.zeros(levels.shape, np.int32), 0
-    for level in np.unique(levels):
-        labels, found = ndimage.label(levels == level)
-        regions += np.where(labels, labels + (count - 1), 0)
-        count += found
-    return regions
 
 
 def _are_independent(pairs: NDArray[np.int64], rates: Reals, floor: float, least: int) -> Mask:
