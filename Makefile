@@ -29,6 +29,7 @@ check: .venv/installed-dev
 weights: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[training]"
 	$(BIN)/python -m training.pages
+	$(BIN)/python -m training.pages.patches
 	$(BIN)/python -m training.maps
 
 $(BIN)/python:

@@ -3,6 +3,7 @@ import pytest
 
 from sdude.neural import network, products
 from sdude.neural.network import Examples, Network
+from sdude.runtime.threads import ThreadPool
 
 SIZES = (7, 32, 16)
 
@@ -25,7 +26,7 @@ def naive_loss(weights, examples):
 
 
 @pytest.mark.parametrize("rows", [1, 5, 6, 7, 181])
-@pytest.mark.parametrize(("depth", "columns"), [(1, 16), (33, 48)])
+@pytest.mark.parametrize(("depth", "columns"), [(1, 16), (33, 48), (5, 64)])
 def test_products_are_numpys(rows, depth, columns):
     rng = np.random.default_rng(0)
     left, right = rng.random((rows, depth), "f4"), rng.random((depth, columns), "f4")
@@ -33,6 +34,12 @@ def test_products_are_numpys(rows, depth, columns):
         room = np.full((rows + 6, columns), -1, "f4")
         products.multiply(stored, turned, right, room[:rows])
         assert room[:rows] == pytest.approx(left @ right, 1e-5) and (room[rows:] == -1).all()
+
+
+def test_aligned_arrays_start_on_a_cache_line():
+    arrays = [products.aligned(rows, 3) for rows in range(1, 20)]
+    assert [each.shape for each in arrays] == [(rows, 3) for rows in range(1, 20)]
+    assert all(each.ctypes.data % 64 == 0 and each.flags.c_contiguous for each in arrays)
 
 
 def test_scores_are_those_of_two_layers_of_relus():
@@ -67,5 +74,26 @@ def test_training_finds_the_truth_behind_noisy_labels():
         seen = (inputs[:, 0] * inputs[:, 1] > 0) ^ (rng.random(count) < 0.2)
         return Examples.yes_or_no(inputs, np.where(seen, 0.8, 0.2), np.where(seen, 0.2, 0.8))
 
-    net, inputs = Network.random(SIZES, rng).trained(draw, 800, rate=0.01), draw(2000).inputs
+    net = Network.random(SIZES, rng).trained([draw], 800, ThreadPool(), rate=0.01)
+    inputs = draw(2000).inputs
     assert np.mean((net.score(inputs) > 0) == (inputs[:, 0] * inputs[:, 1] > 0)) > 0.95
+
+
+def test_replicas_learn_what_neither_could_alone_in_any_number_of_threads():
+    def teaching(column):
+        rng = np.random.default_rng(column)
+
+        def draw(count):
+            inputs = (rng.normal(size=(count, 7)) * np.eye(7)[column]).astype("f4")
+            return Examples.yes_or_no(inputs, inputs[:, column] > 0, inputs[:, column] <= 0)
+
+        return draw
+
+    start = Network.random(SIZES, np.random.default_rng(0))
+    one, two = (
+        start.trained([teaching(0), teaching(1)], 200, ThreadPool(workers), rate=0.01)
+        for workers in (1, 2)
+    )
+    assert (one.weights == two.weights).all()
+    axes = np.eye(7, dtype="f4")[:2]
+    assert (one.score(axes) > 3).all() and (one.score(-axes) < -3).all()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sdude.geometry.grid import Mask
-from training.pages.draws import SIDE, Random, blurred
+from training.pages.draws import ROWS, SIDE, Random, blurred
 
 _LARGEST = 300  # Pixels in a blot.
 _VARIANTS = 150  # Shapes of each family.
@@ -17,16 +17,29 @@ def dusted(rng: Random, ink: Mask, size: float) -> Mask:
     """The page with specks on it, and at times with blots and pinholes too."""
     typical = rng.scale(1.6, np.clip(size**2 / 130, 4, 30))
     rate = rng.scale(2e-5, 1e-3) if rng.chance(0.55) else rng.uniform(1e-3, 7e-3)
-    dirt = _scattered(rng, min(rate, 0.04 / typical), typical)
+    dirt = scattered(rng, min(rate, 0.04 / typical), typical)
     if rng.chance(0.18):
-        dirt |= _scattered(rng, rng.scale(1e-5, 1e-4), rng.scale(30, 150), int(rng.chance(0.3)))
+        dirt |= scattered(rng, rng.scale(1e-5, 1e-4), rng.scale(30, 150), int(rng.chance(0.3)))
     if rng.chance(0.1):
         dirt = _grain(rng) | dirt & rng.chance(0.3)
     if rng.chance(0.3):
-        holes = _scattered(rng, rng.scale(1e-3, 1.5e-2), rng.scale(1.2, max(3, typical / 2)))
+        holes = scattered(rng, rng.scale(1e-3, 1.5e-2), rng.scale(1.2, max(3, typical / 2)))
         # Toner drops out in the middle of a stroke; dust on a negative falls anywhere.
         ink = ink & ~(holes & ndimage.binary_erosion(ink) if rng.chance(0.7) else holes)
     return ink | dirt
+
+
+def flecked(rng: Random, ink: Mask, size: float) -> Mask:
+    """The page with solid flecks of all sizes, as a copier or a microfilm leaves them."""
+    width = np.clip(size, 24, 60) * rng.scale(0.12, 0.4)
+    depth = rng.field(width, rng.scale(0.7, 1.6)) + rng.uniform(0.2, 0.9) * rng.field(width / 2)
+    depth = depth / depth.std() + rng.uniform(0, 0.35) * rng.field(rng.scale(30, 150))
+    if rng.chance(0.35):  # They crowd along an edge,
+        edge = np.exp(-ROWS / rng.scale(30, 150)) * rng.uniform(1, 3)
+        depth += np.rot90(edge, rng.integers(4))
+    # and beside the print, whose blur has darkened the paper.
+    depth += rng.uniform(0, 2) * blurred(np.float32(ink), rng.uniform(1, 2.5))
+    return ink | (depth > rng.uniform(2.4, 3.4))
 
 
 def _grain(rng: Random) -> Mask:
@@ -38,7 +51,7 @@ def _grain(rng: Random) -> Mask:
     return noise / noise.std() + shade > rng.uniform(2.2, 3.4)
 
 
-def _scattered(rng: Random, rate: float, typical: float, family: int | None = None) -> Mask:
+def scattered(rng: Random, rate: float, typical: float, family: int | None = None) -> Mask:
     """About `rate` specks a pixel, of about `typical` pixels each."""
     places = rng.integers(SIDE, size=(rng.poisson(rate * SIDE**2) + 1, 2))
     if rng.chance(0.3):

@@ -7,20 +7,24 @@ that is ordinary classification; with a channel's, it learns the clean symbol fr
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.neural.products import LANES, PLAIN, TURNED, Floats, multiply
+from sdude.neural.products import LANES, PLAIN, TURNED, Floats, aligned, multiply
 from sdude.runtime.jit import float_kernel, kernel
+from sdude.runtime.threads import ThreadPool
 
 BATCH = 256  # Examples in a step of training.
 _BATCHES_A_DRAW = 8  # Their inputs stay in the processor's cache.
+REPLICAS = 2  # That share a training: one for each of two cores.
+_STEPS_APART = 32  # Between averages. With four times as many, replicas drift and errors rise 1%.
+_WARM_UP = 30  # Steps in which the rate rises, while Adam's moments settle.
 _ADAM = 0.1, 0.01  # 1 - beta for each moment. A run is too short for the usual 0.001.
 _ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
 
@@ -38,6 +42,9 @@ class Examples(NamedTuple):
         """One option an example, so that a score is the log odds of yes."""
         starts = np.arange(len(inputs) + 1)
         return cls(inputs, starts, yes.astype(np.float32), no.astype(np.float32))
+
+
+Draw = Callable[[int], Examples]  # Gives so many fresh examples, in random order.
 
 
 class Layers(NamedTuple):
@@ -69,7 +76,7 @@ class Workspace(NamedTuple):
     @classmethod
     def of(cls, rows: int, first: int, second: int) -> "Workspace":
         shapes = (rows, first), (rows, second), (rows, first), (rows,), (second, first)
-        return cls(*(np.empty(shape, np.float32) for shape in shapes))
+        return cls(*(aligned(*shape) for shape in shapes))
 
 
 @dataclass(frozen=True)
@@ -99,27 +106,24 @@ class Network:
         return scores
 
     def trained(
-        self, draw: Callable[[int], Examples], steps: int, *, rate: float, decay: float = 0.0
+        self, draws: Sequence[Draw], steps: int, pool: ThreadPool, *, rate: float, decay: float = 0
     ) -> "Network":
-        """A copy after `steps` batches of AdamW, with the rate falling from `rate` to zero.
+        """A copy after `steps` batches of AdamW from each draw, at a rate that falls to zero.
 
-        `draw(count)` gives that many fresh examples, in random order.
+        Each draw trains a replica, and their weights are averaged every few steps: Stich, "Local
+        SGD converges fast and communicates little" (2019).
         """
-        state = np.zeros((4, len(self.weights)), np.float32)  # Weights, gradient, two moments.
-        state[0] = self.weights
-        net, gradient = (Layers.of(row, self.sizes) for row in state[:2])
-        work = Workspace.of(1, *self.sizes[1:])
+        states = np.zeros((len(draws), 4, len(self.weights)), np.float32)
+        states[:, 0] = self.weights
+        replicas = [_Replica(self, *each, decay) for each in zip(states, draws, strict=True)]
         done = np.arange(1, steps + 1)
-        rates = rate * np.minimum(done / 30, 1) * (1 - (done - 1) / steps)
-        for step in range(0, steps, _BATCHES_A_DRAW):
-            now = rates[step : step + _BATCHES_A_DRAW]
-            examples = draw(len(now) * BATCH)
-            self._checked(examples.inputs)
-            assert len(examples.otherwise) == len(now) * BATCH
-            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(work.slopes):
-                work = Workspace.of(rows, *self.sizes[1:])
-            _descend(net, gradient, state, work, examples, now, decay)
-        return Network(self.sizes, state[0].copy())
+        rates = rate * np.minimum(done / _WARM_UP, 1) * (1 - (done - 1) / steps)
+        for step in range(0, steps, _STEPS_APART):
+            descend = partial(_Replica.descend, rates=rates[step : step + _STEPS_APART])
+            pool.quiet().map(descend, replicas)
+            states[:, 0] = states[:, 0].mean(axis=0)
+            pool.report(min((step + _STEPS_APART) / steps, 1))
+        return Network(self.sizes, states[0, 0].copy())
 
     @cached_property
     def _layers(self) -> Layers:
@@ -129,6 +133,26 @@ class Network:
         assert inputs.shape[1] == self.sizes[0] and inputs.dtype == np.float32
         assert inputs.flags.c_contiguous
         return inputs
+
+
+class _Replica:
+    """A copy of a network in training. `state` holds its weights, gradient and two moments."""
+
+    def __init__(self, network: Network, state: Floats, draw: Draw, decay: float) -> None:
+        self._network, self._state, self._draw, self._decay = network, state, draw, float(decay)
+        self._net, self._gradient = (Layers.of(row, network.sizes) for row in state[:2])
+        self._work = Workspace.of(1, *network.sizes[1:])
+
+    def descend(self, rates: NDArray[np.float64]) -> None:
+        """Take a step at each of these rates."""
+        for step in range(0, len(rates), _BATCHES_A_DRAW):
+            now = rates[step : step + _BATCHES_A_DRAW]
+            examples = self._draw(len(now) * BATCH)
+            self._network._checked(examples.inputs)
+            assert len(examples.otherwise) == len(now) * BATCH
+            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(self._work.slopes):
+                self._work = Workspace.of(rows, *self._network.sizes[1:])
+            _descend(self._net, self._gradient, self._state, self._work, examples, now, self._decay)
 
 
 @float_kernel

@@ -1,16 +1,18 @@
 """Small float32 matrix products, for the network.
 
 BLAS is as fast in one thread. But OpenBLAS passes its buffers among the threads that call it, and
-two networks then train slower side by side than in turn. Numba's own loops cannot keep a tile of
+two replicas then train slower side by side than in turn. Numba's own loops cannot keep a tile of
 sums in registers, so that one step is written in LLVM's vector types, which suit any processor.
 """
 
+import math
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 from sdude.runtime.jit import intrinsic, kernel
@@ -20,6 +22,16 @@ Floats = NDArray[np.float32]
 PLAIN, TURNED = np.False_, np.True_  # Plain booleans would each compile a copy of `multiply`.
 LANES = 16
 _ROWS = 6  # With these lanes, the most sums that fit the registers of AVX2.
+# AVX-512 has room for twice as many, and idles without them. The sums come out the same.
+_WIDE = 2 * LANES if "+avx512f" in get_host_cpu_features() else LANES
+
+
+def aligned(*shape: int) -> Floats:
+    """An empty array that starts on a cache line, so that no load of `LANES` spans two."""
+    size = math.prod(shape)
+    room = np.empty(size + LANES, np.float32)
+    start = -room.ctypes.data // room.itemsize % LANES
+    return room[start : start + size].reshape(shape)
 
 
 @kernel
@@ -28,13 +40,19 @@ def multiply(left: Floats, transposed: np.bool_, right: Floats, out: Floats) -> 
     down, along = (1, left.shape[1]) if transposed else (left.shape[1], 1)
     last, width = len(out) - 1, out.shape[1]
     for row in range(0, len(out), _ROWS):
-        for column in range(0, width, LANES):
-            _tile(left, right, out, (row, last, column, width, down, along, len(right)))
+        for column in range(0, width - _WIDE + 1, _WIDE):
+            _tile(left, right, out, (row, last, column, width, down, along, len(right)), _WIDE)
+        if width % _WIDE:
+            _tile(
+                left, right, out, (row, last, width - LANES, width, down, along, len(right)), LANES
+            )
 
 
 @intrinsic
-def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any) -> Any:
-    """Fill `_ROWS` rows and `LANES` columns of `out`. Rows past the last repeat it."""
+def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any) -> Any:
+    """Fill `_ROWS` rows and a constant number of `columns`. Rows past the last repeat it."""
+    if (count := getattr(columns, "literal_value", None)) is None:
+        return None  # Numba then asks again, with the constant.
 
     def emit(context: Any, b: Any, signature: Any, arguments: Any) -> None:
         lefts, rights, outs = (
@@ -42,10 +60,10 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any) -> Any:
             for kind, value in zip((left, right, out), arguments, strict=False)
         )
         row, last, column, width, down, along, depth = cgutils.unpack_tuple(b, arguments[3])
-        vector = ir.VectorType(ir.FloatType(), LANES)
+        vector = ir.VectorType(ir.FloatType(), count)
         zeros, first = (
             ir.Constant(vector, None),
-            ir.Constant(ir.VectorType(ir.IntType(32), LANES), None),
+            ir.Constant(ir.VectorType(ir.IntType(32), count), None),
         )
         rows = [b.add(row, row.type(i)) for i in range(_ROWS)]
         rows = [b.select(b.icmp_signed("<", each, last), each, last) for each in rows]
@@ -66,4 +84,4 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any) -> Any:
         for each, total in zip(rows, sums, strict=True):
             b.store(b.load(total), lanes(outs, each), align=4)
 
-    return numba.void(left, right, out, place), emit
+    return numba.void(left, right, out, place, columns), emit

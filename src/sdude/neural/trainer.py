@@ -1,8 +1,10 @@
-"""Train networks on a noisy grid, with no clean data.
+"""Train a network on a noisy grid, with no clean data.
 
 The centre is never an input. Training maximises the chance of the noisy symbol, which is the
 network's distribution passed through the channel.
 """
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +14,7 @@ from sdude.geometry.templates import template
 from sdude.geometry.windows import Indices, Windows
 from sdude.model.channel import Matrix
 from sdude.neural.features import LARGE, Features, Options
-from sdude.neural.network import BATCH, Examples, Floats, Network
+from sdude.neural.network import BATCH, Draw, Examples, Floats, Network
 from sdude.neural.predictor import Predictor
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
@@ -55,11 +57,14 @@ class Trainer:
         self.epoch = int(self._appeal.sum(dtype=np.int64) // 256) + 1  # About one round's draw.
         self._rest = self._unoffered()
 
-    def predictor(self, steps: int, members: int, pool: ThreadPool) -> Predictor:
-        """Networks that are trained side by side, each for `steps` batches."""
-        pools = [pool, *[pool.quiet()] * (members - 1)]
-        networks = pool.quiet().map(lambda i: self._train(steps, i, pools[i]), range(members))
-        return Predictor(self._features, self._rest, tuple(networks))
+    def predictor(self, steps: int, replicas: int, pool: ThreadPool) -> Predictor:
+        """A network whose replicas are trained side by side, each for `steps` batches."""
+        binary = len(self._channel) == 2
+        hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
+        network = Network.random((self._features.inputs, *hidden), np.random.default_rng(0))
+        draws = pool.quiet().map(partial(self._draw, steps), range(replicas))
+        network = network.trained(draws, steps, pool, rate=_LEARNING_RATE, decay=_DECAY[not binary])
+        return Predictor(self._features, self._rest, network)
 
     def positions(self, count: int, rng: np.random.Generator) -> Indices:
         """`count` positions in random order, in rounds that repeat none."""
@@ -96,7 +101,8 @@ class Trainer:
         own = ((seen - noise).clip(min=0) + doubt) / (overall * chances + doubt)
         return (overall * own).astype(np.float32)
 
-    def _train(self, steps: int, seed: int, pool: ThreadPool) -> Network:
+    def _draw(self, steps: int, seed: int) -> Draw:
+        """The source of one replica's examples."""
         rng, features, binary = np.random.default_rng(seed), self._features, len(self._channel) == 2
         positions, done = self.positions(steps * BATCH, rng), 0
         plain = max(_PLAIN_EPOCHS * self.epoch / len(positions), _PLAIN_SHARE)
@@ -106,7 +112,6 @@ class Trainer:
             nonlocal done
             some, share = positions[done : done + count], done / len(positions)
             done += count
-            pool.report(share)
             options, views = features.options(self.windows, some), np.zeros(count, np.uint8)
             if share < 1 - plain:  # Turned and negative copies stretch small data.
                 views = rng.integers(len(features.offsets), size=count, dtype=np.uint8)
@@ -117,9 +122,7 @@ class Trainer:
             inputs = features.read(self.windows, some, options, views)
             return Examples(inputs, *_likelihoods(options, self._rest, channel, self._noisy[some]))
 
-        hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
-        network = Network.random((features.inputs, *hidden), rng)
-        return network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY[not binary])
+        return draw
 
 
 def _shuffled(positions: Indices, rng: np.random.Generator) -> Indices:

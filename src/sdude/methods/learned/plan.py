@@ -1,4 +1,4 @@
-"""Train the networks of `Learned`, and answer by their posterior."""
+"""Train the network of `Learned`, and answer by its posterior."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,25 +16,24 @@ from sdude.methods.parameters import Learned
 from sdude.methods.plan import Outcome
 from sdude.model.channel import Matrix
 from sdude.model.model import Model
-from sdude.neural.network import BATCH, Floats
+from sdude.neural.network import BATCH, REPLICAS, Floats
 from sdude.neural.predictor import Predictor
 from sdude.neural.trainer import Trainer
 from sdude.runtime.jit import float_kernel
 from sdude.runtime.threads import ThreadPool
 
-_NETWORKS = 2  # Averaged; one for each of two cores.
 _EPOCHS = 20  # More would learn the noise by heart.
 _LEAST_STEPS, _MOST_STEPS = 300, 4400  # Enough to converge, and about a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
-_FRESH_STEPS = 3000, 1500
-_EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
+_FRESH_STEPS = 2400, 1500
+_EXHAUSTIVE = 1 << 21  # In up to this many cells, the network is asked about every one.
 _PROBES = 1 << 17  # Cells, from which the loss is estimated and the shortcuts are chosen.
 _STEP = 1 << 16  # Cells in one job for a thread.
 
 
 @dataclass(frozen=True)
 class LearnedPlan:
-    """Trained networks, the model that they answer by and, for large data, the shortcuts."""
+    """A trained network, the model that it answers by and, for large data, the shortcuts."""
 
     model: Model
     predictor: Predictor
@@ -95,7 +94,7 @@ class LearnedPlan:
 
 
 def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
-    """Networks that are trained on `grid`, or on a sample of it."""
+    """A network that is trained on `grid`, or on a sample of it."""
     if len(grid.shape) > MAX_AXES:
         raise InvalidValue(
             f"Learned takes up to {MAX_AXES} dimensions, not {len(grid.shape)}; "
@@ -104,7 +103,7 @@ def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
     trainer = Trainer(grid.sample(OVERVIEW), channel, pool)
     most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS[len(channel) > 2]
     steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, most))
-    return trainer.predictor(steps, _NETWORKS, pool)
+    return trainer.predictor(steps, REPLICAS, pool)
 
 
 def plan_learned(

@@ -3,17 +3,19 @@
 That takes a knowledge of the page's own type and screens, which no shipped network has. So the
 specks that the U-Net found are taken off and scattered again, and a small classifier learns to tell
 their pixels from the rest by the patch around each. Specks that touch the print are still among
-the rest, so each further round takes off those that the last one found.
+the rest, so each further round takes off those that the last one found. The classifier starts from
+weights that were trained on simulated pages.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from pathlib import Path
 
 import numpy as np
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
-from sdude.neural.network import Examples, Floats, Network
+from sdude.neural.network import REPLICAS, Examples, Floats, Network
 from sdude.runtime.jit import float_kernel, prefetch
 from sdude.runtime.threads import ThreadPool
 
@@ -23,11 +25,12 @@ _REACH = _BOX**2 // 2
 _INPUTS = (2 * _RADIUS + 1) ** 2 + _BOX**2
 _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
 
-_HIDDEN = 64, 32
-# Steps, and copies of the page. A long early round would learn the page's own specks by heart.
-_ROUNDS = (500, 2), (700, 6), (1800, 16)
-_LEARNING_RATE, _DECAY = 0.012, 0.1
-_DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
+SIZES = _INPUTS, 64, 32
+WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
+# Steps, and copies of the page. A long early round would learn its own specks by heart.
+_ROUNDS = (96, 1), (160, 2), (416, 6)
+_LEARNING_RATE, _DECAY = 0.006, 0.05
+DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
@@ -86,18 +89,18 @@ class PatchClassifier:
         cls, ink: Mask, specks: Mask, shapes: Marks, rate: float, pool: ThreadPool
     ) -> "PatchClassifier":
         """The classifier for dust of these `shapes` and this `rate`, some of it in `specks`."""
-        rng, dose = np.random.default_rng(0), max(rate, _DOSE)
+        rng, dose = np.random.default_rng(0), max(rate, DOSE)
         prior, chance = float(np.log(_KEPT * rate / dose)), specks * np.float32(1)
-        network, last = Network.random((_INPUTS, *_HIDDEN), rng), None
-        for number, (steps, count) in enumerate(_ROUNDS):
+        network, last = Network(SIZES, np.load(WEIGHTS).astype(np.float32)), None
+        for part, (steps, count) in zip(pool.parts(len(_ROUNDS)), _ROUNDS, strict=True):
             if last is not None:
                 # Against a page that keeps its dust, the odds of added dust are the chance of it.
                 odds = cls(last, prior).log_odds(ink, pool.quiet())
                 chance = np.maximum(specks, np.exp(odds.clip(max=0)))
             soil = partial(_soiled, ink, chance, shapes, dose, last)
-            draw = partial(_drawn, pool.quiet().map(soil, rng.spawn(count)), rng)
-            network = last = network.trained(draw, steps, rate=_LEARNING_RATE, decay=_DECAY)
-            pool.report((number + 1) / len(_ROUNDS))
+            copies = pool.quiet().map(soil, rng.spawn(count))
+            draws = [partial(drawn, copies, own) for own in rng.spawn(REPLICAS)]
+            network = last = network.trained(draws, steps, part, rate=_LEARNING_RATE, decay=_DECAY)
         return cls(network, prior)
 
     def log_odds(self, ink: Mask, pool: ThreadPool) -> Floats:
@@ -118,12 +121,21 @@ def _soiled(
     """Examples from a copy of the page, and which of them are added ink.
 
     The copy lacks the ink that has a high `chance` of being dust, and gains `rate` specks a pixel.
-    Most examples that the `last` network is sure of are dropped. That depends on their patches
-    alone, so it leaves the odds as they were.
     """
     cleaned = ink & (chance < rng.uniform(*_TAKEN_OFF))
     added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~cleaned
-    patches = PatchReader.of(cleaned | added)
+    return examples(cleaned, added, last, rng)
+
+
+def examples(
+    ink: Mask, added: Mask, last: Network | None, rng: np.random.Generator
+) -> tuple[PatchReader, Mask]:
+    """The places to learn from, on `ink` with `added` dust, and which of them are that dust.
+
+    Most that the `last` network is sure of are dropped. That depends on their patches alone, so it
+    leaves the odds as they were.
+    """
+    patches = PatchReader.of(ink | added)
     patches = patches.only(added.flat[patches.places] | (rng.random(len(patches.places)) < _KEPT))
     if last is not None:
         sureness = np.abs(patches.scores(last, ThreadPool()))
@@ -131,9 +143,7 @@ def _soiled(
     return patches, added.flat[patches.places]
 
 
-def _drawn(
-    copies: list[tuple[PatchReader, Mask]], rng: np.random.Generator, count: int
-) -> Examples:
+def drawn(copies: list[tuple[PatchReader, Mask]], rng: np.random.Generator, count: int) -> Examples:
     """So many examples from one of the copies."""
     patches, added = copies[rng.integers(len(copies))]
     picks = rng.integers(len(added), size=count)
