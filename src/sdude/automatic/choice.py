@@ -20,7 +20,7 @@ NOT_A_SCAN = (
     "kept; to remove them, use --method specks, or method=sdude.Specks()"
 )
 FINE_PRINT = (
-    "the page has some specks, but ten times as many small marks of fine print, so all were "
+    "the page has some specks, but many times as many small marks of fine print, so all were "
     "kept; to remove the specks, use --method specks, or method=sdude.Specks()"
 )
 

@@ -11,7 +11,7 @@ from sdude.geometry.grid import Box, Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features
 from sdude.methods.specks.patches import PatchClassifier
-from sdude.methods.specks.repeats import repeat_print
+from sdude.methods.specks.repeats import repeat_dots, repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.survey import BLOT, SMALL, Dirt
 from sdude.methods.specks.unet import log_odds, logistic
@@ -82,8 +82,11 @@ class Classifier:
 
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
-        chance = marks.means(logistic(odds)).clip(_TINY, 1 - _TINY)
-        chance[repeat_print(marks, chance)] = _TINY
+        chance = marks.means(logistic(odds))
+        repeated = repeat_print(marks, chance)
+        if self.patches is None:  # Dense dust spoils a dot's setting, and matches some by chance.
+            repeated |= repeat_dots(ink, marks, chance, self.statistics.area)
+        chance = (chance * ~repeated).clip(_TINY, 1 - _TINY)
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)
         is_large = marks.area > BLOT[0]
@@ -91,4 +94,4 @@ class Classifier:
         if self.patches is not None:  # Where there is only dust, the page's own view of it leads.
             caution += self.unstained * np.where(is_large, _STAMPED, 1)
         owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
-        return np.minimum(odds[ink], most[owners]) - caution[owners]
+        return np.subtract(np.minimum(odds[ink], most[owners]), caution[owners], dtype=np.float32)

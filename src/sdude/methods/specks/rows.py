@@ -67,5 +67,6 @@ def _in_rows(
                 across = place - _PITCH
                 if _is_like(line[place], area) and (down or across) and not found[i]:
                     ahead = _followed(areas, area, row + down, column + across, down, across)
-                    behind = _followed(areas, area, row, column, -down, -across)
-                    found[i] = 2 + ahead + behind >= _LENGTH
+                    if ahead:  # Or else the row, if any, is found from its other side.
+                        behind = _followed(areas, area, row, column, -down, -across)
+                        found[i] = 2 + ahead + behind >= _LENGTH

@@ -22,8 +22,8 @@ _POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
 _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
 _FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mistakes.
 # Sure specks for each small mark of the print, below which too many of them are its own dots and
-# crumbs.
-_OUTNUMBERED = 0.1
+# crumbs. It takes more in finer print, which has more such marks a pixel.
+_FINENESS, _OUTNUMBERED = (1e-3, 4e-3), (0.03, 0.14)
 _CELL, _SCREENED = 32, 16  # A square of this side with more small marks is part of a halftone.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
@@ -46,7 +46,8 @@ class Dirt:
     @property
     def is_outnumbered(self) -> bool:
         """Whether the small marks of the print are so many that cleaning would risk more."""
-        return self.count < _OUTNUMBERED * self.spared
+        least = np.interp(self.spared / self.sample.size, _FINENESS, _OUTNUMBERED)
+        return bool(self.count < least * self.spared)
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
