@@ -23,7 +23,7 @@ _CALIBRATION = 60  # Pages that show the range of each layer's activations.
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path(specks.__file__).with_name("unet.onnx"))
-    parser.add_argument("--steps", type=int, default=17000)
+    parser.add_argument("--steps", type=int, default=50000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoint", type=Path, help="a file to save to, and to resume from")
     options = parser.parse_args()

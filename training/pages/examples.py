@@ -7,12 +7,13 @@ import numpy as np
 
 from sdude.geometry.grid import Mask
 from training.pages.draws import Random
-from training.pages.dust import dusted
+from training.pages.dust import dusted, flecked
 from training.pages.scans import aged_scan, office_scan
 from training.pages.sheets import new_sheet, old_sheet
 
 _SCANS = 3  # Of each sheet: drawing costs more than scanning.
 _OLD_SHARE = 0.42
+_FLECKED = 0.35  # Of the office scans. Few of those are dusty too.
 _TURNED = 0.2  # Without pages fed sideways, writing that runs down would pass for show-through.
 
 
@@ -33,6 +34,8 @@ def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
             sheet = new_sheet(rng)
             for _ in range(_SCANS):
                 wanted = office_scan(rng, sheet) & rng.chance(0.99)
-                noisy = dusted(rng, wanted, sheet.size) if rng.chance(0.8) else wanted
+                noisy = flecked(rng, wanted, sheet.size) if rng.chance(_FLECKED) else wanted
+                if rng.chance(0.8 if noisy is wanted else 0.15):
+                    noisy = dusted(rng, noisy, sheet.size)
                 negative = rng.chance(0.01)  # Which value is ink can be misjudged.
                 yield noisy ^ negative, wanted ^ negative

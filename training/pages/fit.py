@@ -9,8 +9,10 @@ from itertools import islice
 
 import numpy as np
 import torch
+from numba.core.codegen import get_host_cpu_features
 from torch import Tensor
 from torch.nn import functional
+from torch.optim.swa_utils import update_bn
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Marks
@@ -24,6 +26,10 @@ _ADAM_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 0.004, 0.014, 0.92, 0.03
 _POOL = 1200  # Pages in memory. The oldest gives way to a new one every other step.
 _SPECK = 40  # Pixels.
 _CAUTION = 2  # Lost print, a small mark or a pinhole, costs so many times more than a speck.
+# The last share of the steps has fixed batch norms, and a lower rate. A batch is so small that the
+# network would lean on its statistics, which it will not have in use.
+_FROZEN, _FROZEN_PACE = 0.25, 0.4
+_NORM_BATCHES = 200  # From which the fixed statistics are taken.
 _STEPS_A_UNIT = 4  # Weights are kept as bytes.
 
 
@@ -50,6 +56,7 @@ def encoded(rng: Random, noisy: Mask, wanted: Mask) -> np.ndarray:
 
 def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]:
     """Train from step `start`, and yield the loss of each step."""
+    has_bfloat16 = "+avx512bf16" in get_host_cpu_features()
     rng = Random(seed, start, 1)
     stream = (encoded(rng, *pair) for pair in examples(seed + start))
     pages = deque(islice(stream, min(steps, _POOL // 2)), _POOL)
@@ -59,11 +66,17 @@ def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]
     adam = torch.optim.Adam([p for p in network.parameters() if p not in momenta], fused=True)
     for step in range(start, steps):
         pace = min((step - start + 1) / 100, 1, (1 - step / steps) / 0.8)
+        if step >= (1 - _FROZEN) * steps:
+            pace *= _FROZEN_PACE
+            if network.training:
+                update_bn((_batch(rng, pages)[:, :-2] for _ in range(_NORM_BATCHES)), network)
+                network.eval()
         pages.extend(islice(stream, step % 2))
         batch = _batch(rng, pages)
-        odds = network(batch[:, :-2].contiguous(memory_format=torch.channels_last))
+        with torch.autocast("cpu", enabled=has_bfloat16):  # It then takes a third less time.
+            odds = network(batch[:, :-2].contiguous(memory_format=torch.channels_last))
         wrong, weight = batch[:, -2].float(), batch[:, -1] / _STEPS_A_UNIT
-        loss = functional.binary_cross_entropy_with_logits(odds, wrong, weight)
+        loss = functional.binary_cross_entropy_with_logits(odds.float(), wrong, weight)
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.3)

@@ -8,7 +8,8 @@ from torch.nn import functional
 
 from sdude.methods.specks.features import PLANES, UNIT
 
-_WIDTHS = 24, 32, 40, 56, 64  # Channels at 1/2, 1/4, ... 1/32 of the page's size.
+# Channels at 1/2, 1/4, ... 1/32 of the page's size. ONNX Runtime works on them in sixteens.
+_WIDTHS = 16, 32, 48, 64, 64
 
 
 def _layer(inputs: int, outputs: int, side: int = 3, stride: int = 1) -> nn.Module:

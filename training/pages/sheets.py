@@ -56,6 +56,10 @@ def new_sheet(rng: Random) -> Sheet:
         overprinted = np.maximum(ink, tones) if rng.chance(0.6) else tones * (1 - ink)
         ink = np.where(picture, overprinted if rng.chance(0.2) else tones, ink * ~gutter)
     ink = _with_margin(rng, ink)
+    if rng.chance(0.3):
+        ink = _with_clear(ink, text.lone_signs(rng, size))
+    if not picture.any() and rng.chance(0.16):
+        ink = _with_clear(text.stamp(rng, size), ink)
     if rng.chance(0.05):  # The scanner's lid and punched holes are not the network's to remove.
         edge = ROWS + rng.normal(0, 0.02) * COLUMNS + rng.scale(0.1, 1) * rng.clouds(30, 0.6)
         hole = np.hypot(ROWS - rng.uniform(0, 150), COLUMNS - 200) < rng.uniform(12, 45)
@@ -69,6 +73,14 @@ def _panel(rng: Random) -> Mask:
     """A rectangle that may run off the page."""
     (top, left), (height, width) = rng.uniform(-100, 250, 2), rng.uniform(130, 450, 2)
     return (top < ROWS) & (top + height > ROWS) & (left < COLUMNS) & (left + width > COLUMNS)
+
+
+def _with_clear(ink: Field, signs: Field) -> Field:
+    """The ink, and those of the signs that fall clear of it."""
+    near = cv2.dilate(np.uint8(ink > 0.05), np.ones((9, 9)))
+    count, marks = cv2.connectedComponents(cv2.dilate(np.uint8(signs > 0.05), np.ones((5, 5))))
+    touching = np.bincount(marks[near > 0], minlength=count) > 0
+    return np.maximum(ink, signs * ~touching[marks])
 
 
 def _with_margin(rng: Random, ink: Field) -> Field:

@@ -8,7 +8,7 @@ from PIL import ImageFont
 from scipy import ndimage
 
 from training.pages.canvas import Canvas, font, font_files
-from training.pages.draws import SIDE, Field, Random
+from training.pages.draws import SIDE, Field, Random, blurred, ramp
 
 _LATIN = {
     "NimbusRoman-* C059-* P052-* URWBookman-* LiberationSerif-* cmunrm cmunti cmunbx": 5,
@@ -36,6 +36,8 @@ _SCRIPTS = {
 _LETTERS = list("eeeeeeetttttaaaaaoooooiiiiiinnnnssssrrrrhhhllldddccuummffppggwybvkjxqz")
 _ACCENTED = list("äöüéèêàíñçåżš")
 _STOPS = [*",,,,...;:!?", "'s", '"', "...", " -", " —", ")", "*", "’", "”", " “", " ·"]  # noqa: RUF001
+_STAMPED = "ABCDEEFGHIILMNOOPRSTUV0123456789    "
+_SIGNS = "abcdefgmnpsxzABCS*+#§"
 _NUMBERS = ["{}.{:02}", "{},{:03}", "-{}{}", ".{}{}", "{}:{:02}", "{}-{}", "{}.{}%", "-", "..."]
 
 
@@ -105,6 +107,28 @@ def table(rng: Random, size: float) -> Field:
     for y in rows[: len(rows) * rng.chance(0.35)] + (leading - 0.7 * size) / 2:
         canvas.line([(0, y), (SIDE, y)], width)
     return canvas.coverage()
+
+
+def lone_signs(rng: Random, size: float) -> Field:
+    """Small figures and letters that stand alone, as folios, fingerings and footnote marks do."""
+    canvas, file, height = Canvas(), latin_font(rng), max(size, 22) * rng.uniform(0.45, 1)
+    for x, y in rng.uniform(0, SIDE, (rng.integers(2, 14), 2)):
+        sign = rng.pick([str(rng.integers(10)), str(rng.integers(100)), rng.pick(_SIGNS)])
+        canvas.write(x, y, sign, font(file, round(height)))
+    ink = canvas.coverage()
+    return ramp(6 * (blurred(ink, height / 30) - 0.3)) if rng.chance(0.4) else ink
+
+
+def stamp(rng: Random, size: float) -> Field:
+    """A few lines of capitals and figures, so poorly inked that the strokes break."""
+    canvas, height = Canvas(), max(size, 28) * rng.uniform(0.9, 1.8)
+    face, (x, y) = font(latin_font(rng), round(height)), rng.uniform((-50, 0), (150, SIDE))
+    for line in range(rng.integers(1, 4)):
+        letters = "".join(rng.pick(_STAMPED) for _ in range(rng.integers(3, 14)))
+        canvas.write(x, y + 1.4 * line * height, letters, face)
+    ink = blurred(canvas.coverage(), rng.uniform(0.8, 1.6))
+    inking = 1 + rng.uniform(0.15, 0.45) * rng.field(rng.scale(2.5, 8)) + 0.15 * rng.field(80)
+    return ramp(5 * (ink / max(0.3, float(ink.max())) * inking - rng.uniform(0.4, 0.75)))
 
 
 def handwriting(rng: Random, size: float) -> Field:

@@ -24,6 +24,9 @@ _FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mi
 # Sure specks for each small mark of the print, below which too many of them are its own dots and
 # crumbs. It takes more in finer print, which has more such marks a pixel.
 _FINENESS, _OUTNUMBERED = (1e-3, 4e-3), (0.03, 0.14)
+# Where lone marks fall so many times as thickly as those small marks, the latter are dust that the
+# network doubts, as it does beside a halftone.
+_DOUBTED = 2
 _CELL, _SCREENED = 32, 16  # A square of this side with more small marks is part of a halftone.
 _MERGED = 0.002  # The share of specks that run together into what looks like a blot.
 _FEW_MARKS = 30  # Added to those that are counted, so that one or two are no large share.
@@ -46,8 +49,9 @@ class Dirt:
     @property
     def is_outnumbered(self) -> bool:
         """Whether the small marks of the print are so many that cleaning would risk more."""
-        least = np.interp(self.spared / self.sample.size, _FINENESS, _OUTNUMBERED)
-        return bool(self.count < least * self.spared)
+        fineness = self.spared / self.sample.size
+        least = np.interp(fineness, _FINENESS, _OUTNUMBERED) * self.spared
+        return bool(self.count < least and self.statistics.lone[0] < _DOUBTED * fineness)
 
 
 def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None:
