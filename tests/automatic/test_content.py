@@ -10,6 +10,8 @@ import sdude
 from sdude import Auto, Specks, samples
 from sdude.automatic.printed import bears_print
 from sdude.geometry.grid import Grid
+from sdude.methods.specks import Dirt
+from sdude.methods.specks.features import Statistics
 from sdude.samples import dirty
 
 SHAPE = (700, 700)
@@ -110,3 +112,17 @@ def test_the_file_tells_a_scan_from_labels(tmp_path):
     assert changed("print.ome.tif") == 0
     with pytest.warns(sdude.SdudeWarning, match="nothing shows this to be a scanned page"):
         assert changed("mask.png") == 0
+
+
+@pytest.mark.parametrize(
+    ("count", "spared", "lone", "stays"),
+    [
+        (60, 1000, 0.0003, False),  # Ordinary print.
+        (400, 4000, 0.001, True),  # A larger share, but of tiny print.
+        (20, 1400, 0.0003, True),
+        (20, 1400, 0.004, False),  # Dense dust, which the network doubts.
+    ],
+)
+def test_how_many_specks_it_takes_depends_on_how_fine_the_print_is(count, spared, lone, stays):
+    sample, usual = np.zeros((1000, 1000), bool), Statistics(200, 3, np.array([lone]))
+    assert Dirt(0, usual, sample, sample, sample, count, spared, 0, 0).is_outnumbered == stays

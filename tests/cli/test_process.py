@@ -63,12 +63,13 @@ def test_threads_do_not_race_to_import_numba(noisy, land):
 
 
 STALLED = """
-import signal, sdude.api, sdude.cli
+import signal, time, sdude.api, sdude.cli
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 def stall(*arguments, **options):
     print("working", flush=True)
-    input()
+    while True:  # A signal that came just before a blocking call would wait for its end.
+        time.sleep(0.01)
 sdude.api.work = stall
 sdude.cli.main(["denoise", "noisy.png", "-o", "noisy.png", "--overwrite"])
 """

@@ -16,7 +16,7 @@ FLOATS, INTEGERS = np.zeros((6, 16), np.float32), np.zeros((8, 8), np.int64)
 STEPS = {
     "prefetch": (lambda array: prefetch(array, 0), (FLOATS[0],), r"prfm\s+pldl1keep"),
     "tile": (
-        lambda left, right, out, place: products._tile(left, right, out, place),
+        lambda left, right, out, place: products._tile(left, right, out, place, 16),
         (FLOATS, FLOATS, FLOATS, (0,) * 7),
         r"fmla\s+v\d+\.4s",
     ),

@@ -26,6 +26,7 @@ _PAIRED = 0.3
 _SIGMAS = 3  # By which that excess must pass chance.
 _GLANCE = 1 << 18  # Pixels, which hold a hundred specks or more at the rate below.
 _UNCOVERED = 0.0008  # Lone marks a pixel: more than a denoiser leaves, or a photograph has.
+_OWN = 0.1  # With fewer specks for each small mark of print, they are the denoiser's own errors.
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def diagnose_denoised(
     if glimpsed is None or glimpsed.statistics.lone[0] < _UNCOVERED:
         return found
     dirty = _with_dirt(found, page, assumptions, pool, insist)
-    # A few specks among many small marks are the denoiser's own errors.
-    return found if dirty.dirt and dirty.dirt.is_outnumbered else dirty
+    dirt = dirty.dirt
+    return found if dirt and (dirt.is_outnumbered or dirt.count < _OWN * dirt.spared) else dirty
 
 
 def diagnose_evenly(

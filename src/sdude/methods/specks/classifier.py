@@ -26,7 +26,8 @@ _AREAS, _CAUTION = (8, 20, SMALL, 300), (-0.2, 1.0, 1.0, 0.0)
 # The least that is taken from a large mark's odds, by the page's share of blots. The U-Net sees too
 # little of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
 _BLOTTED, _UNSTAINED = (0.01, 0.04), (2.5, 0.0)
-_PITTED, _UNPITTED = (0.05, 0.25), (2.5, 0.0)  # The same for holes, which may be a letter's own.
+# The same for holes, which may be a letter's own. Where many surely are not, the rest gain odds.
+_PITTED, _UNPITTED = (0.1, 0.35, 0.6), (2.5, 0.0, -1.0)
 _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 

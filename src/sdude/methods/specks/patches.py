@@ -28,7 +28,7 @@ _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where n
 SIZES = _INPUTS, 64, 32
 WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
 # Steps, and copies of the page. A long early round would learn its own specks by heart.
-_ROUNDS = (96, 1), (160, 2), (416, 6)
+_ROUNDS = (128, 2), (192, 3), (512, 8)
 _LEARNING_RATE, _DECAY = 0.006, 0.05
 DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.

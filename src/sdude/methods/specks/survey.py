@@ -44,7 +44,7 @@ class Dirt:
     count: int  # The marks and holes that are surely dirt.
     spared: int  # The small marks that are likely to be print, halftones apart.
     blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
-    pinholes: float  # and the same of the small holes.
+    pinholes: float  # and of the small holes, the share that is likely to be.
 
     @property
     def is_outnumbered(self) -> bool:
@@ -86,7 +86,7 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> D
         count=count,
         spared=_count_unscreened(marks, is_small & (chance <= _LIKELY)),
         blots=_share(is_sure[is_middling], _MERGED * count),
-        pinholes=_share(hole_chance[holes.area <= SMALL] > _SURE),
+        pinholes=_share(hole_chance[holes.area <= SMALL] > _LIKELY),
     )
 
 
