@@ -58,20 +58,33 @@ class Graph:
             np.rint(bias / value.scale).astype(np.int32),
             strides=conv.stride,
             pads=conv.padding * 2,
+            domain="com.microsoft",
+            channels_last=1,
         )
         return out
 
     def doubled(self, value: Value) -> Value:
+        """Each cell twice along both axes. `Resize` would take a sixth of the network's time."""
+        shape = self._named(value, "Shape")
+        twice = self._named(shape, "Mul", np.int64([1, 2, 2, 1]))
+        cells = self._named(value, "Concat", value.name, axis=3)
+        rows = self._named(cells, "Concat", cells.name, axis=2)
         sample = functional.interpolate(value.sample, None, 2.0)
-        out = value._replace(name=f"value{len(self.nodes)}", sample=sample)
-        modes = {"coordinate_transformation_mode": "asymmetric", "nearest_mode": "floor"}
-        self._add("Resize", out, value.name, "", np.float32([1, 1, 2, 2]), **modes)
-        return out
+        return self._named(rows, "Reshape", twice.name)._replace(sample=sample)
+
+    def transposed(self, value: Value, *axes: int) -> Value:
+        return self._named(value, "Transpose", perm=axes)
 
     def added(self, first: Value, second: Value) -> Value:
         out = self._ranged(first.sample + second.sample)
         operands = *_operands(first), *_operands(second), *_operands(out)[1:]
         self._add("QLinearAdd", out, *operands, domain="com.microsoft")
+        return out
+
+    def _named(self, value: Value, kind: str, *inputs: object, **attributes: object) -> Value:
+        """The value under a new name, after a node that leaves its range as it is."""
+        out = value._replace(name=f"value{len(self.nodes)}")
+        self._add(kind, out, value.name, *inputs, **attributes)
         return out
 
     def _ranged(self, sample: Tensor) -> Value:
@@ -95,6 +108,7 @@ def export(network: UNet, calibration: Iterable[np.ndarray], path: Path) -> None
     network.eval()
     graph, levels = Graph(), []
     state = Value("planes", 1 / UNIT, 0, torch.from_numpy(np.stack(list(calibration))) / UNIT)
+    state = graph.transposed(state, 0, 2, 3, 1)  # Within the graph, the channels come last.
     for encoder in network.stem, *network.encoders:
         for layer in encoder:
             state = graph.convolved(state, layer)
@@ -102,10 +116,11 @@ def export(network: UNet, calibration: Iterable[np.ndarray], path: Path) -> None
     for level in reversed(range(len(network.decoders))):
         coarse = graph.doubled(graph.convolved(state, network.projections[level]))
         state = graph.convolved(graph.added(levels[level], coarse), network.decoders[level])
-    graph.convolved(state, network.head, Value("odds", STEP, EVEN, torch.empty(0)))
+    state = graph.convolved(state, network.head, Value("head", STEP, EVEN, torch.empty(0)))
+    odds = graph.transposed(state, 0, 3, 1, 2)
     ends = (
         [helper.make_tensor_value_info(name, TensorProto.UINT8, [1, planes, None, None])]
-        for name, planes in (("planes", PLANES), ("odds", network.head.out_channels))
+        for name, planes in (("planes", PLANES), (odds.name, network.head.out_channels))
     )
     opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
     model = helper.make_graph(graph.nodes, "unet", *ends, graph.constants)

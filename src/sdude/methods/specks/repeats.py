@@ -64,13 +64,17 @@ def repeat_dots(ink: Mask, marks: Marks, chance: NDArray[np.float64], usual: flo
     padded = np.pad(ink, reach)
     theirs, their_ink = _settings(padded, reach, marks, dots)
     are_set = their_ink * ((2 * reach + 1) / _POINTS) ** 2 > marks.area[dots] + _BESIDE
+    dots, theirs, their_ink = dots[are_set], theirs[:, are_set], their_ink[are_set]
     for some in np.array_split(asked, len(asked) // _MOST_DOTS + 1):
         own, own_ink = _settings(padded, reach, marks, some)
+        may_match = own_ink > _SAME_SETTING * their_ink.min(initial=_POINTS**2)
+        some, own, own_ink = some[may_match], own[:, may_match], own_ink[may_match]
         shared = np.zeros((len(some), len(dots)), np.uint16)
         for ours, others in zip(own, theirs, strict=True):
             shared += np.bitwise_count(ours[:, None] & others)
         either = own_ink[:, None] + their_ink - shared
-        rows, columns = np.nonzero((shared > np.float32(_SAME_SETTING) * either) & are_set)
+        pairs = np.flatnonzero(shared > np.float32(_SAME_SETTING) * either)
+        rows, columns = np.unravel_index(pairs, shared.shape)
         mark, dot = some[rows], dots[columns]
         less, more = np.sort([marks.area[mark], marks.area[dot]], axis=0)
         found[mark[(more - less <= np.rint(_SAME_AREA * more)) & (mark != dot)]] = True

@@ -40,4 +40,8 @@ def log_odds(planes: Plane) -> Floats:
 
 def logistic(odds: Floats) -> Floats:
     """The chances that have these log odds."""
-    return (1 + np.tanh(odds / 2)) / 2
+    chances = odds / 2
+    np.tanh(chances, out=chances)  # In place, since a fresh page of memory costs more than this.
+    chances += 1
+    chances /= 2
+    return chances
