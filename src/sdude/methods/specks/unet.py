@@ -40,7 +40,7 @@ def log_odds(planes: Plane) -> Floats:
 
 def logistic(odds: Floats) -> Floats:
     """The chances that have these log odds."""
-    chances = odds / 2
+    chances = odds * np.float32(0.5)
     np.tanh(chances, out=chances)  # In place, since a fresh page of memory costs more than this.
     chances += 1
     chances /= 2
