@@ -74,7 +74,7 @@ def test_one_slice_of_a_volume():
     noisy = soiled(clean, patch(clean.shape, 5, 0.2))
     result = sdude.explain(noisy)
     assert left(clean, noisy, result.denoised) < 0.25
-    assert np.flatnonzero(result.rates.max(axis=(1, 2)) > 0.002).tolist() == [5]
+    assert np.flatnonzero(result.rates.any(axis=(1, 2))).tolist() == [5]
 
 
 def test_a_scratch():

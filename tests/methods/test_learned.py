@@ -66,7 +66,7 @@ def test_the_loss_steers_the_errors():
     plain, careful = (
         sdude.denoise(noisy, 0.15, method=Learned(), loss=loss) for loss in (None, [[0, 9], [1, 0]])
     )
-    assert (careful > clean).sum() < 0.65 * (plain > clean).sum()  # 0.25 to 0.55, by the seed.
+    assert (careful > clean).sum() < 0.5 * (plain > clean).sum()
 
 
 def test_a_little_data_among_nodata_is_enough():

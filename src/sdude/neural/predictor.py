@@ -1,4 +1,4 @@
-"""A trained network, which gives the distribution of each clean symbol from its context alone."""
+"""Trained networks, which give the distribution of each clean symbol from its context alone."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _PIECE = 1024  # Cells at a time, so that the work stays in the processor's cach
 class Predictor:
     features: Features
     rest: Floats  # By first option: how "none of these" divides among the classes.
-    network: Network
+    networks: tuple[Network, ...]
 
     def predict(self, windows: Windows, positions: Indices) -> Floats:
         """For each position, the chance of each clean class."""
@@ -27,7 +27,8 @@ class Predictor:
             some = positions[start : start + _PIECE]
             options = self.features.options(windows, some)
             inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8), rows)
-            _spread(options, self.rest, self.network.score(inputs), chances[start:])
+            scores = np.mean([network.score(inputs) for network in self.networks], axis=0)
+            _spread(options, self.rest, scores, chances[start:])
         return chances
 
 

@@ -1,4 +1,4 @@
-"""Train a network on a noisy grid, with no clean data.
+"""Train networks on a noisy grid, with no clean data.
 
 The centre is never an input. Training maximises the chance of the noisy symbol, which is the
 network's distribution passed through the channel.
@@ -57,14 +57,19 @@ class Trainer:
         self.epoch = int(self._appeal.sum(dtype=np.int64) // 256) + 1  # About one round's draw.
         self._rest = self._unoffered()
 
-    def predictor(self, steps: int, replicas: int, pool: ThreadPool) -> Predictor:
-        """A network whose replicas are trained side by side, each for `steps` batches."""
-        binary = len(self._channel) == 2
+    def predictor(self, steps: int, members: int, pool: ThreadPool, replicas: int = 1) -> Predictor:
+        """Networks that are trained side by side, each in `replicas` that take `steps` batches."""
+        pools, binary = [pool, *[pool.quiet()] * (members - 1)], len(self._channel) == 2
         hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
-        network = Network.random((self._features.inputs, *hidden), np.random.default_rng(0))
-        draws = pool.quiet().map(partial(self._draw, steps), range(replicas))
-        network = network.trained(draws, steps, pool, rate=_LEARNING_RATE, decay=_DECAY[not binary])
-        return Predictor(self._features, self._rest, network)
+
+        def train(member: int) -> Network:
+            rngs = [np.random.default_rng(member * replicas + i) for i in range(replicas)]
+            draws = pool.quiet().map(partial(self._draw, steps), rngs)
+            return Network.random((self._features.inputs, *hidden), rngs[0]).trained(
+                draws, steps, pools[member], rate=_LEARNING_RATE, decay=_DECAY[not binary]
+            )
+
+        return Predictor(self._features, self._rest, tuple(pool.quiet().map(train, range(members))))
 
     def positions(self, count: int, rng: np.random.Generator) -> Indices:
         """`count` positions in random order, in rounds that repeat none."""
@@ -101,9 +106,9 @@ class Trainer:
         own = ((seen - noise).clip(min=0) + doubt) / (overall * chances + doubt)
         return (overall * own).astype(np.float32)
 
-    def _draw(self, steps: int, seed: int) -> Draw:
+    def _draw(self, steps: int, rng: np.random.Generator) -> Draw:
         """The source of one replica's examples."""
-        rng, features, binary = np.random.default_rng(seed), self._features, len(self._channel) == 2
+        features, binary = self._features, len(self._channel) == 2
         positions, done = self.positions(steps * BATCH, rng), 0
         plain = max(_PLAIN_EPOCHS * self.epoch / len(positions), _PLAIN_SHARE)
         relative = (self._channel / (self._channel.max(axis=0) + 1e-12)).astype(np.float32)

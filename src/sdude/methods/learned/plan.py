@@ -1,4 +1,4 @@
-"""Train the network of `Learned`, and answer by its posterior."""
+"""Train the networks of `Learned`, and answer by their posterior."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,18 +22,21 @@ from sdude.neural.trainer import Trainer
 from sdude.runtime.jit import float_kernel
 from sdude.runtime.threads import ThreadPool
 
+# Averaged, which cancels much of the noise that each learns from examples that repeat. Where none
+# need repeat, one network with as many replicas is as good, and half the work to ask.
+_NETWORKS = 2
 _EPOCHS = 20  # More would learn the noise by heart.
 _LEAST_STEPS, _MOST_STEPS = 300, 4400  # Enough to converge, and about a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
 _FRESH_STEPS = 2400, 1500
-_EXHAUSTIVE = 1 << 21  # In up to this many cells, the network is asked about every one.
+_EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17  # Cells, from which the loss is estimated and the shortcuts are chosen.
 _STEP = 1 << 16  # Cells in one job for a thread.
 
 
 @dataclass(frozen=True)
 class LearnedPlan:
-    """A trained network, the model that it answers by and, for large data, the shortcuts."""
+    """Trained networks, the model that they answer by and, for large data, the shortcuts."""
 
     model: Model
     predictor: Predictor
@@ -94,16 +97,17 @@ class LearnedPlan:
 
 
 def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
-    """A network that is trained on `grid`, or on a sample of it."""
+    """Networks that are trained on `grid`, or on a sample of it."""
     if len(grid.shape) > MAX_AXES:
         raise InvalidValue(
             f"Learned takes up to {MAX_AXES} dimensions, not {len(grid.shape)}; "
             "use SDude, or denoise one volume at a time"
         )
     trainer = Trainer(grid.sample(OVERVIEW), channel, pool)
-    most = _MOST_STEPS if trainer.epoch < _MOST_STEPS * BATCH else _FRESH_STEPS[len(channel) > 2]
-    steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, most))
-    return trainer.predictor(steps, REPLICAS, pool)
+    if trainer.epoch >= _MOST_STEPS * BATCH:
+        return trainer.predictor(_FRESH_STEPS[len(channel) > 2], 1, pool, REPLICAS)
+    steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, _MOST_STEPS))
+    return trainer.predictor(steps, _NETWORKS, pool)
 
 
 def plan_learned(

@@ -1,7 +1,7 @@
 """Answers for the cells that a cheap context settles, which then need no network.
 
 A cell's *case* says how its neighbours divide between their majority and its own symbol. In each
-case the cell keeps its symbol, takes the majority's, or is left to the network.
+case the cell keeps its symbol, takes the majority's, or is left to the networks.
 """
 
 from typing import Any, NamedTuple
