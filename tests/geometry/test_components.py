@@ -15,4 +15,4 @@ def test_regions_are_those_of_scipy_in_reading_order(shape, shares):
     numbers = {}
     keys = zip(values.flat, labels.flat, strict=True)
     expected = [numbers.setdefault(key, len(numbers)) for key in keys]
-    assert np.array_equal(label_regions(values), np.reshape(expected, shape))
+    assert np.array_equal(label_regions(values)[0], np.reshape(expected, shape))

@@ -64,7 +64,7 @@ class Levels:
     @classmethod
     def _on_tiles(cls, misses: Misses, floor: float, tile: Tile) -> "Levels":
         counts = misses.by_tile(tile)
-        regions = label_regions(_likeliest_levels(counts))
+        regions, _ = label_regions(_likeliest_levels(counts))
         hits, missed = (np.bincount(regions.ravel(), each) for each in counts.reshape(-1, 2).T)
         rates = missed / (hits + missed).clip(min=1)
         noisier = stands_out(rates, floor)

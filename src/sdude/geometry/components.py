@@ -1,8 +1,6 @@
-"""Label the connected regions of one value, in a small array of any dimensions.
+"""Label the connected regions of equal cells, for all values at once.
 
-SciPy's `label` takes one value at a time, and is slower to import than a page is to diagnose. This
-hooks and shortens trees of runs, after Shiloach and Vishkin, "An O(log n) parallel connectivity
-algorithm", J. Algorithms 3(1), 1982.
+SciPy's `label` takes one value at a time, and is slower to import than a page is to diagnose.
 """
 
 from typing import Any
@@ -10,22 +8,56 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.grid import as_volume
+from sdude.geometry.marks import Ints
+from sdude.runtime.jit import inline, kernel
 
-def label_regions(values: NDArray[Any]) -> NDArray[np.int32]:
-    """A number for each region whose cells share faces, from 0 up in reading order."""
-    starts = np.ones(values.shape, bool)
-    starts[..., 1:] = values[..., 1:] != values[..., :-1]
-    runs = starts.cumsum(dtype=np.int32).reshape(values.shape) - np.int32(1)
-    links = np.empty((2, 0), np.int32)
-    for axis in range(values.ndim - 1):
-        value, start, run = (np.moveaxis(each, axis, 0) for each in (values, starts, runs))
-        meet = (value[1:] == value[:-1]) & (start[1:] | start[:-1])
-        links = np.hstack([links, [run[:-1][meet], run[1:][meet]]])
-    roots = np.arange(np.count_nonzero(starts), dtype=np.int32)
-    while (links := links[:, links[0] != links[1]]).size:
-        np.minimum.at(roots, links.max(axis=0), links.min(axis=0))
-        while not np.array_equal(higher := roots[roots], roots):
-            roots = higher
-        links = roots[links]
-    numbers = np.cumsum(roots == np.arange(len(roots)), dtype=np.int32) - np.int32(1)
-    return numbers[roots][runs]
+
+def label_regions(values: NDArray[Any], *, diagonal: bool = False) -> tuple[Ints, int]:
+    """Each cell's region, from 0 up in reading order, and their count.
+
+    Cells connect by their faces, and with `diagonal` also by their edges and corners.
+    """
+    regions, count = _label(as_volume(values), int(diagonal))
+    return regions.reshape(values.shape), count
+
+
+@inline
+def _root(parents: Ints, cell: int) -> int:
+    while parents[cell] != cell:
+        parents[cell] = parents[parents[cell]]
+        cell = parents[cell]
+    return cell
+
+
+@kernel
+def _label(labels: NDArray[Any], slack: int) -> tuple[Ints, int]:
+    """Union-find over runs: each run of a row joins those that it touches in earlier rows."""
+    depth, height, width = labels.shape
+    flat, parents = labels.ravel(), np.empty(labels.size, np.int32)
+    for row in range(depth * height):
+        z, y, start = row // height, row % height, row * width
+        while start < (row + 1) * width:
+            stop = start
+            while stop < (row + 1) * width and flat[stop] == flat[start]:
+                parents[stop] = start
+                stop += 1
+            low, high = max(start - slack, row * width), min(stop + slack, (row + 1) * width)
+            for dz, dy in ((0, -1), (-1, -1), (-1, 0), (-1, 1)):
+                if z + dz < 0 or not 0 <= y + dy < height or (dz and dy and not slack):
+                    continue
+                shift = (dz * height + dy) * width
+                for other in range(low + shift, high + shift):
+                    is_new = other == low + shift or flat[other - 1] != flat[other]
+                    if is_new and flat[other] == flat[start]:
+                        first, second = _root(parents, start), _root(parents, other)
+                        parents[max(first, second)] = min(first, second)
+            start = stop
+    count = 0
+    for cell in range(labels.size):
+        if parents[cell] == cell:
+            parents[cell] = count
+            count += 1
+        else:  # A parent comes before its children, so it holds its region's number by now.
+            parents[cell] = parents[parents[cell]]
+    return parents.reshape(labels.shape), count

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.components import label_regions
 from sdude.geometry.grid import as_volume
-from sdude.runtime.jit import inline, kernel
+from sdude.runtime.jit import kernel
 
 Ints = NDArray[np.int32]
 
@@ -19,49 +20,8 @@ class Patches(NamedTuple):
 
 def find_patches(labels: NDArray[Any]) -> Patches:
     """Label and measure the connected components of a map or volume."""
-    ids, count = _label(as_volume(labels))
-    return Patches(ids.reshape(labels.shape), *_measure(ids, count))
-
-
-@inline
-def _root(parents: Ints, cell: int) -> int:
-    while parents[cell] != cell:
-        parents[cell] = parents[parents[cell]]
-        cell = parents[cell]
-    return cell
-
-
-@kernel
-def _label(labels: NDArray[Any]) -> tuple[Ints, int]:
-    """Union-find over runs: each run of a row joins those that it touches in earlier rows."""
-    depth, height, width = labels.shape
-    flat, parents = labels.ravel(), np.empty(labels.size, np.int32)
-    for row in range(depth * height):
-        z, y, start = row // height, row % height, row * width
-        while start < (row + 1) * width:
-            stop = start
-            while stop < (row + 1) * width and flat[stop] == flat[start]:
-                parents[stop] = start
-                stop += 1
-            low, high = max(start - 1, row * width), min(stop + 1, (row + 1) * width)
-            for dz, dy in ((0, -1), (-1, -1), (-1, 0), (-1, 1)):
-                if z + dz < 0 or not 0 <= y + dy < height:
-                    continue
-                shift = (dz * height + dy) * width
-                for other in range(low + shift, high + shift):
-                    is_new = other == low + shift or flat[other - 1] != flat[other]
-                    if is_new and flat[other] == flat[start]:
-                        first, second = _root(parents, start), _root(parents, other)
-                        parents[max(first, second)] = min(first, second)
-            start = stop
-    count = 0
-    for cell in range(labels.size):
-        if parents[cell] == cell:
-            parents[cell] = count
-            count += 1
-        else:  # A parent comes before its children, so it holds its patch's number by now.
-            parents[cell] = parents[parents[cell]]
-    return parents.reshape(labels.shape), count
+    ids, count = label_regions(labels, diagonal=True)
+    return Patches(ids, *_measure(as_volume(ids), count))
 
 
 @kernel
