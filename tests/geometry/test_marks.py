@@ -14,7 +14,7 @@ def ink(share, shape=(40, 50)):
 @pytest.mark.parametrize("diagonal", [True, False])
 def test_marks_are_the_connected_components(share, shape, diagonal):
     labels, count = ndimage.label(ink(share, shape), np.ones((3, 3)) if diagonal else None)
-    marks = Marks.of(labels > 0, diagonal=diagonal)
+    marks = Marks.of(labels > 0) if diagonal else Marks.with_holes(labels == 0)[1]
     owners, rows, columns = marks.pixels(np.arange(count))
     assert len(owners) == np.count_nonzero(labels) and (labels[rows, columns] == owners + 1).all()
     assert (marks.painted(np.arange(1, count + 1)) == labels % 256).all()

@@ -30,10 +30,18 @@ def naive_loss(weights, examples):
 def test_products_are_numpys(rows, depth, columns):
     rng = np.random.default_rng(0)
     left, right = rng.random((rows, depth), "f4"), rng.random((depth, columns), "f4")
-    for stored, turned in ((left, products.PLAIN), (left.T.copy(), products.TURNED)):
-        room = np.full((rows + 6, columns), -1, "f4")
-        products.multiply(stored, turned, right, room[:rows])
-        assert room[:rows] == pytest.approx(left @ right, 1e-5) and (room[rows:] == -1).all()
+    biased, gates = (
+        np.vstack([right, -depth / 2 * rng.random(columns, "f4")]),
+        rng.integers(2, size=(rows, columns)),
+    )
+    for how, stored, count, expected in (
+        (products.TURNED, left.T.copy(), depth, left @ right),
+        (products.RECTIFIED, left, rows, (left @ right + biased[-1]).clip(min=0)),
+        (products.GATED, left, rows, left @ right * gates),
+    ):
+        room = np.pad(gates, [(0, 6), (0, 0)], constant_values=7).astype("f4")
+        products.multiply(stored, biased, room, count, how)
+        assert room[:rows] == pytest.approx(expected, abs=1e-4) and (room[rows:] == 7).all()
 
 
 def test_aligned_arrays_start_on_a_cache_line():
@@ -58,10 +66,10 @@ def test_the_gradient_is_the_slope_of_the_likelihood():
         (naive_loss(weights + step, examples) - naive_loss(weights - step, examples)) / 2e-6
         for step in 1e-6 * np.eye(len(weights))
     ]
-    gradient, layers = np.zeros_like(weights), network.Layers.of(weights, SIZES)
+    gradient, layers = np.ones_like(weights), network.Layers.of(weights, SIZES)
     work = network.Workspace.of(len(inputs), *SIZES[1:])
-    network._forward(layers, inputs, work.first, work.second, work.slopes)
-    network._loss_slopes(work.slopes, examples, 0, 4)
+    network._forward(layers, inputs, work.first, work.second, work.scores)
+    network._loss_slopes(work.scores, examples, 0, 4)
     network._backward(layers, inputs, work, network.Layers.of(gradient, SIZES))
     assert gradient == pytest.approx(slopes, abs=1e-5)
 

@@ -8,16 +8,17 @@ import numpy as np
 import pytest
 
 from sdude.neural import products
-from sdude.runtime.jit import prefetch
+from sdude.runtime.jit import copy_run, prefetch
 from sdude.solvers import forward
 
 FLOATS, INTEGERS = np.zeros((6, 16), np.float32), np.zeros((8, 8), np.int64)
 # A caller of each step, its arguments, and an instruction that the step should become.
 STEPS = {
     "prefetch": (lambda array: prefetch(array, 0), (FLOATS[0],), r"prfm\s+pldl1keep"),
+    "copy": (lambda a, b: copy_run(a, 0, b, 0), (FLOATS[0], FLOATS[1]), r"stp\s+q\d+"),
     "tile": (
         lambda left, right, out, place: products._tile(left, right, out, place, 16),
-        (FLOATS, FLOATS, FLOATS, (0,) * 7),
+        (FLOATS, FLOATS, FLOATS, (0,) * 8),
         r"fmla\s+v\d+\.4s",
     ),
     "advance": (

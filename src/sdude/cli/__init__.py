@@ -4,8 +4,6 @@ A command's module imports NumPy and all that follows only once the command runs
 and a wrong command line answer at once.
 """
 
-import atexit
-import gc
 import signal
 import warnings
 from collections.abc import Iterator
@@ -24,19 +22,16 @@ from sdude.cli.sweep import sweep
 from sdude.errors import SdudeError, SdudeWarning
 from sdude.files.faults import reason
 from sdude.report.text import printable
-from sdude.runtime import signals
+from sdude.runtime import process, signals
 
 _SIGNALLED = 128  # Shells add this to the number of the signal that ended a program.
-_ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-up makes.
 
 
 class _Commands(click.Group):
     """Turns whatever a user can cause into a message and an exit code."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """Run as the whole program, which need not search Numba's many objects for garbage."""
-        gc.set_threshold(_ALLOCATIONS)
-        atexit.register(gc.freeze)
+        process.tune()
         return super().__call__(*args, **kwargs)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -5,18 +5,19 @@ that out, and its own symbol has no say in whether they do. So in a plain area, 
 is the noise rate.
 """
 
+import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.grid import Grid, Mask, as_volume
+from sdude.geometry.components import find_runs
+from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import template
 from sdude.geometry.windows import Bytes, Windows
-from sdude.runtime.jit import kernel
+from sdude.runtime.jit import lean_kernel
 from sdude.runtime.threads import ThreadPool
 
 Tile = tuple[int, ...]
@@ -67,7 +68,7 @@ class Misses:
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """The hits and the misses in each tile."""
-        return np.stack(list(_histograms(self.codes, tile, _UNUSED + 1)[:_UNUSED]), axis=-1)
+        return np.stack([_tile_sums(self.codes == code, tile) for code in range(_UNUSED)], axis=-1)
 
     def by_neighbour(
         self, tile: Tile, regions: NDArray[np.int32], which: Mask
@@ -76,20 +77,24 @@ class Misses:
 
         Only `which` regions are counted.
         """
-        offsets = template(_WINDOW // 2, len(tile)) @ self.windows.strides
-        counts = np.zeros((len(which), _UNUSED, len(offsets) - 1), np.int64)
-        chosen = as_volume(np.where(which[regions], regions, np.int32(-1)))
-        _pairs(self.windows, offsets, as_volume(self.codes), _solid_tile(tile), chosen, counts)
-        return counts.transpose(0, 2, 1)
+        offsets, shape = template(_WINDOW // 2, len(tile)) @ self.windows.strides, self.codes.shape
+        lines = by_cell(regions, (*tile[:-1], 1), (*shape[:-1], regions.shape[-1]))
+        runs = find_runs(lines.reshape(-1, lines.shape[-1]))
+        row, first, last, region = runs.compress(which[runs[:, 3]], axis=0).T.astype(np.intp)
+        first, last = first * tile[-1], np.minimum(last * tile[-1], shape[-1])
+        stretches = np.stack(
+            [self.windows.rows[row] + first, row * shape[-1] + first, last - first, region]
+        )
+        counts = np.zeros((len(which), len(offsets) - 1, _UNUSED), np.int64)
+        _pairs(self.windows.symbols, offsets, self.codes.ravel(), stretches, counts)
+        return counts
 
     def by_context(self, cells: Mask, groups: NDArray[np.int32]) -> NDArray[np.intp]:
         """By group and by which of the ring dissent, the hits and the misses among `cells`.
 
         `groups` holds a number for each of `cells`.
         """
-        positions = np.flatnonzero(cells)
-        rows, columns = np.divmod(positions, self.windows.width)
-        starts, symbols = self.windows.rows[rows] + columns, self.windows.symbols
+        starts, symbols = self.windows.places(np.flatnonzero(cells)), self.windows.symbols
         first, *others = template(_RING // 2, cells.ndim) @ self.windows.strides
         predicted, keys = symbols[starts + first], groups.astype(np.intp)
         for offset in (*others, 0):
@@ -117,60 +122,57 @@ def by_cell(values: NDArray[Any], tile: Tile, shape: tuple[int, ...]) -> NDArray
     return values
 
 
-def _solid_tile(tile: Tile) -> Tile:
-    return (1,) * (3 - len(tile)) + tile
-
-
 def _calm_limits(dissent: Bytes, cube: Tile) -> Bytes:
     """For each cube, the `_CALM` quantile of its dissent, or 1. `_WINDOW` does not count."""
-    running = _histograms(dissent, cube, _WINDOW + 1)[:_WINDOW]
-    for fewer, more in pairwise(running):
-        more += fewer
-    needed = np.ceil(_CALM * running[-1]).astype(running.dtype)
-    return (running[1:] < needed).sum(axis=0, dtype=np.uint8) + np.uint8(1)
+    split = _split(dissent, cube, _WINDOW)
+    within, among = range(1, split.ndim, 2), range(0, split.ndim, 2)
+    cells = split.transpose(*within, *among).reshape(math.prod(cube), *split.shape[::2])
+    needed = np.ceil(_CALM * _count(cells < _WINDOW)).astype(np.uint8)
+    limits = np.zeros_like(needed)
+    for bit in reversed(range(_WINDOW.bit_length())):  # A binary search in all cubes at once.
+        limits += (_count(cells < limits + (1 << bit)) < needed) * np.uint8(1 << bit)
+    return limits.clip(min=1)
 
 
-def _histograms(values: Bytes, tile: Tile, size: int) -> NDArray[np.int32]:
-    """By value below `size` and by tile, how often the value occurs."""
-    cells, solid = as_volume(values), _solid_tile(tile)
-    counts = np.zeros((size, *-(np.negative(cells.shape) // solid)), np.int32)
-    _tally(cells, solid, np.arange(cells.shape[2], dtype=np.uintp) // solid[2], counts)
-    return counts.reshape(size, *counts.shape[4 - len(tile) :])
+def _count(cells: Mask) -> Bytes:
+    return cells.view(np.uint8).sum(axis=0, dtype=np.uint8)
 
 
-@kernel
-def _tally(cells: Bytes, tile: Tile, columns: NDArray[np.uintp], counts: NDArray[np.int32]) -> None:
-    for z in range(cells.shape[0]):
-        for y in range(cells.shape[1]):
-            layer, row = np.uintp(z // tile[0]), np.uintp(y // tile[1])
-            for x in range(len(columns)):
-                counts[cells[z, y, x], layer, row, columns[x]] += 1
+def _tile_sums(cells: Mask, tile: Tile) -> NDArray[np.int32]:
+    """How many of each tile's cells are set."""
+    sums = _split(cells.view(np.uint8), tile, 0)
+    for axis in range(len(tile)):
+        sums = sums.sum(axis=axis + 1, dtype=np.min_scalar_type(math.prod(tile)))
+    return sums.astype(np.int32)
 
 
-@kernel
+def _split(values: Bytes, tile: Tile, fill: int) -> Bytes:
+    """`values` in whole tiles, with each axis split in two: which tile, and where in it."""
+    lacking = np.negative(values.shape) % tile
+    if lacking.any():
+        values = np.pad(values, [(0, each) for each in lacking], constant_values=fill)
+    return values.reshape(np.column_stack([np.floor_divide(values.shape, tile), tile]).ravel())
+
+
+@lean_kernel
 def _pairs(
-    windows: Windows,
+    symbols: NDArray[Any],
     offsets: Indices,
     codes: Bytes,
-    tile: Tile,
-    regions: NDArray[np.int32],
+    stretches: Indices,
     counts: NDArray[np.int64],
 ) -> None:
-    """Count by region and code how often each later offset's cell differs from the first one's."""
-    depth, height, width = codes.shape
-    for z in range(depth):
-        for y in range(height):
-            line, start = codes[z, y], windows.rows[z * height + y]
-            predicted = windows.symbols[start + offsets[0] :]
-            row, column = regions[z // tile[0], y // tile[1]], 0
-            while column < len(row):  # A run of tiles of one region at a time, which vectorises.
-                region, first = row[column], column * tile[2]
-                while column < len(row) and row[column] == region:
-                    column += 1
-                for j in range(1, len(offsets) if region >= 0 else 0):
-                    near, hits, misses = windows.symbols[start + offsets[j] :], 0, 0
-                    for i in range(np.uintp(first), np.uintp(min(column * tile[2], width))):
-                        hits += (near[i] != predicted[i]) & (line[i] == 0)
-                        misses += (near[i] != predicted[i]) & (line[i] == 1)
-                    counts[region, 0, j - 1] += hits
-                    counts[region, 1, j - 1] += misses
+    """Count by region and code how often each later offset's cell differs from the first one's.
+
+    `stretches` has rows of their places in `symbols` and in `codes`, their lengths and regions.
+    """
+    for run in range(stretches.shape[1]):
+        predicted, start = np.uintp(stretches[0, run] + offsets[0]), np.uintp(stretches[1, run])
+        for j in range(1, len(offsets)):
+            near, hits, misses = np.uintp(stretches[0, run] + offsets[j]), 0, 0
+            for i in range(np.uintp(stretches[2, run])):
+                dissents = symbols[near + i] != symbols[predicted + i]
+                hits += dissents & (codes[start + i] == 0)
+                misses += dissents & (codes[start + i] == 1)
+            counts[stretches[3, run], j - 1, 0] += hits
+            counts[stretches[3, run], j - 1, 1] += misses

@@ -1,4 +1,4 @@
-"""Label the connected regions of equal cells, for all values at once.
+"""Label the connected regions of equal cells, for all values at once, by their runs.
 
 SciPy's `label` takes one value at a time, and is slower to import than a page is to diagnose.
 """
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import as_volume
-from sdude.geometry.marks import Ints
-from sdude.runtime.jit import inline, kernel
+from sdude.runtime.jit import lean_kernel, widened
+
+Ints = NDArray[np.int32]
 
 
 def label_regions(values: NDArray[Any], *, diagonal: bool = False) -> tuple[Ints, int]:
@@ -18,46 +19,50 @@ def label_regions(values: NDArray[Any], *, diagonal: bool = False) -> tuple[Ints
 
     Cells connect by their faces, and with `diagonal` also by their edges and corners.
     """
-    regions, count = _label(as_volume(values), int(diagonal))
-    return regions.reshape(values.shape), count
+    depth, height, _ = (cells := as_volume(values)).shape
+    runs, layer = find_runs(cells.reshape(depth * height, -1)), height + 1
+    runs[:, 0] += runs[:, 0] // height  # A spare row keeps the layers apart.
+    behind = (layer - 1, layer, layer + 1) if diagonal else (layer,)
+    count = label_runs(runs, (1, *behind) if depth > 1 else (1,), diagonal=diagonal)
+    return np.repeat(runs[:, 3], runs[:, 2] - runs[:, 1]).reshape(values.shape), count
 
 
-@inline
-def _root(parents: Ints, cell: int) -> int:
-    while parents[cell] != cell:
-        parents[cell] = parents[parents[cell]]
-        cell = parents[cell]
-    return cell
+def find_runs(values: NDArray[Any]) -> Ints:
+    """In reading order, each run's row, first column, column past the last, and value."""
+    width, is_first = values.shape[1], np.empty(values.shape, bool)
+    is_first[:, 0] = True
+    np.not_equal(values[:, 1:], values[:, :-1], out=is_first[:, 1:])
+    firsts = np.flatnonzero(is_first)
+    runs, rows = np.empty((len(firsts), 4), np.int32), firsts // width
+    runs[:, 0], runs[:, 1], runs[:, 3] = rows, firsts - rows * width, np.ravel(values).take(firsts)
+    runs[:, 2] = runs[:, 1] + np.diff(firsts, append=values.size)
+    return runs
 
 
-@kernel
-def _label(labels: NDArray[Any], slack: int) -> tuple[Ints, int]:
-    """Union-find over runs: each run of a row joins those that it touches in earlier rows."""
-    depth, height, width = labels.shape
-    flat, parents = labels.ravel(), np.empty(labels.size, np.int32)
-    for row in range(depth * height):
-        z, y, start = row // height, row % height, row * width
-        while start < (row + 1) * width:
-            stop = start
-            while stop < (row + 1) * width and flat[stop] == flat[start]:
-                parents[stop] = start
-                stop += 1
-            low, high = max(start - slack, row * width), min(stop + slack, (row + 1) * width)
-            for dz, dy in ((0, -1), (-1, -1), (-1, 0), (-1, 1)):
-                if z + dz < 0 or not 0 <= y + dy < height or (dz and dy and not slack):
-                    continue
-                shift = (dz * height + dy) * width
-                for other in range(low + shift, high + shift):
-                    is_new = other == low + shift or flat[other - 1] != flat[other]
-                    if is_new and flat[other] == flat[start]:
-                        first, second = _root(parents, start), _root(parents, other)
-                        parents[max(first, second)] = min(first, second)
-            start = stop
+def label_runs(runs: Ints, gaps: tuple[int, ...], *, diagonal: bool) -> int:
+    """Replace each run's value by its region, and count the regions. Rows `gaps` apart touch."""
+    return _join(runs, np.array(gaps), int(diagonal), np.arange(len(runs), dtype=np.int32))
+
+
+@lean_kernel
+def _join(runs: Ints, gaps: NDArray[np.intp], slack: int, parents: Ints) -> int:
+    """Rem's union-find, in which a parent always precedes its child."""
+    for gap in gaps:
+        above = widened(0)
+        for run in range(len(runs)):
+            row, start, stop = runs[run, 0] - gap, runs[run, 1] - slack, runs[run, 2] + slack
+            while runs[above, 0] < row or (runs[above, 0] == row and runs[above, 2] <= start):
+                above += 1
+            other = above
+            while runs[other, 0] == row and runs[other, 1] < stop:
+                later, earlier = run, other if runs[other, 3] == runs[run, 3] else run
+                while parents[later] != parents[earlier]:
+                    if parents[later] < parents[earlier]:
+                        later, earlier = earlier, later
+                    parents[later], later = parents[earlier], parents[later]
+                other += 1
     count = 0
-    for cell in range(labels.size):
-        if parents[cell] == cell:
-            parents[cell] = count
-            count += 1
-        else:  # A parent comes before its children, so it holds its region's number by now.
-            parents[cell] = parents[parents[cell]]
-    return parents.reshape(labels.shape), count
+    for run in range(len(runs)):
+        runs[run, 3] = count if parents[run] == run else runs[parents[run], 3]
+        count += parents[run] == run
+    return count

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.geometry.components import Ints, find_runs, label_runs
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import Indices
-from sdude.runtime.jit import inline, kernel
+from sdude.runtime.jit import lean_kernel
 
 Plane = NDArray[np.uint8]
-Ints = NDArray[np.int32]
+
+_MOST_AREA = 1 << 30  # Pixels, at which counting stops, so that an area fits 32 bits.
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,23 @@ class Marks:
     width: Ints
 
     @classmethod
-    def of(cls, ink: Mask, *, diagonal: bool = True) -> "Marks":
-        """Without `diagonal` the groups are 4-connected, as the paper between marks is."""
-        pixels = np.ascontiguousarray(ink).view(np.uint8)
-        runs = np.empty((_count_runs(pixels), 4), np.int32)
-        _find_runs(pixels, np.empty(ink.shape[1] + 2, np.int32), runs)
-        table = np.zeros((5, _join(runs, int(diagonal))), np.int32)
+    def of(cls, ink: Mask) -> "Marks":
+        return cls._of_runs(ink.shape, find_runs(ink), is_ink=True)
+
+    @classmethod
+    def with_holes(cls, ink: Mask) -> tuple["Marks", "Marks"]:
+        """The marks of the ink, and the 4-connected ones of the paper."""
+        runs = find_runs(ink)
+        return cls._of_runs(ink.shape, runs, is_ink=True), cls._of_runs(
+            ink.shape, runs, is_ink=False
+        )
+
+    @classmethod
+    def _of_runs(cls, shape: tuple[int, ...], runs: Ints, *, is_ink: bool) -> "Marks":
+        runs = runs.compress(runs[:, 3] == is_ink, axis=0)
+        table = np.zeros((5, label_runs(runs, (1,), diagonal=is_ink)), np.int32)
         _measure(runs, table)
-        return cls(ink.shape, runs, *table)
+        return cls(shape, runs, *table)
 
     @cached_property
     def side(self) -> Ints:
@@ -72,88 +83,31 @@ class Marks:
         np.logical_not(ink[:-1], out=bare[1:].view(bool))
         return np.bincount(self.runs[:, 3], minlength=len(self.area)) + self.sums(bare)
 
-    def painted(self, values: NDArray[Any]) -> Plane:
-        """An image of each mark's value, on 0."""
-        plane = np.zeros(self.shape, np.uint8)
+    def painted(self, values: NDArray[Any], plane: Plane | None = None) -> Plane:
+        """An image of each mark's value, but for 0s, painted on `plane` or else on 0."""
+        plane = np.zeros(self.shape, np.uint8) if plane is None else plane
+        assert plane.shape == self.shape
         _paint(self.runs, values.astype(np.uint8), plane)
         return plane
 
 
-@kernel
-def _count_runs(ink: Plane) -> int:
-    count = 0
-    for row in range(len(ink)):
-        line = ink[row]
-        count += line[0]
-        for column in range(len(line) - 1):
-            count += line[column + 1] > line[column]
-    return count
-
-
-@kernel
-def _find_runs(ink: Plane, edges: Ints, runs: Ints) -> None:
-    """Fill in each run's row and columns. `edges` is room for those of one row."""
-    count = 0
-    for row in range(len(ink)):
-        line, found, before = ink[row], np.uint64(0), np.uint8(0)
-        for column in range(len(line)):
-            edges[found] = column
-            found += np.uint64(line[column] != before)
-            before = line[column]
-        edges[found] = len(line)
-        for edge in range(0, np.int64(found), 2):
-            runs[count, 0], runs[count, 1], runs[count, 2] = row, edges[edge], edges[edge + 1]
-            count += 1
-
-
-@inline
-def _root(parents: Ints, run: int) -> int:
-    while parents[run] != run:
-        parents[run] = parents[parents[run]]
-        run = parents[run]
-    return run
-
-
-@kernel
-def _join(runs: Ints, slack: int) -> int:
-    """Fill in each run's mark, and count the marks. A parent always precedes its child."""
-    parents = runs[:, 3]
-    above = 0
-    for run in range(len(runs)):
-        row, start, stop = runs[run, 0], runs[run, 1] - slack, runs[run, 2] + slack
-        parents[run] = run
-        while runs[above, 0] < row - 1 or (runs[above, 0] < row and runs[above, 2] <= start):
-            above += 1
-        other = above
-        while runs[other, 0] < row and runs[other, 1] < stop:
-            a, b = _root(parents, other), _root(parents, run)
-            parents[max(a, b)] = min(a, b)
-            other += 1
-    count = 0
-    for run in range(len(runs)):
-        if parents[run] == run:
-            parents[run] = count
-            count += 1
-        else:
-            parents[run] = parents[parents[run]]
-    return count
-
-
-@kernel
+@lean_kernel
 def _measure(runs: Ints, table: Ints) -> None:
     """Fill in rows of area, top, left, height and width."""
     for run in range(len(runs)):
         row, start, stop, mark = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if table[0, mark] == 0:
             table[1, mark], table[2, mark] = row, start
-        right = max(table[2, mark] + table[4, mark], stop)
-        table[0, mark] = min(table[0, mark] + stop - start, 1 << 30)
-        table[2, mark] = min(table[2, mark], start)
+        if table[0, mark] < _MOST_AREA:
+            table[0, mark] += stop - start
+        if start < table[2, mark]:
+            table[2, mark], table[4, mark] = start, table[4, mark] + table[2, mark] - start
+        if stop > table[2, mark] + table[4, mark]:
+            table[4, mark] = stop - table[2, mark]
         table[3, mark] = row + 1 - table[1, mark]
-        table[4, mark] = right - table[2, mark]
 
 
-@kernel
+@lean_kernel
 def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
     for run in range(len(runs)):
         line, total = image[runs[run, 0]], 0.0
@@ -162,7 +116,7 @@ def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
         sums[runs[run, 3]] += total
 
 
-@kernel
+@lean_kernel
 def _paint(runs: Ints, values: Plane, plane: Plane) -> None:
     for run in range(len(runs)):
         value, line = values[runs[run, 3]], plane[runs[run, 0]]

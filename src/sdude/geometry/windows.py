@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from sdude.geometry.grid import Grid, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import Offsets, row_starts, strides_of
-from sdude.runtime.jit import kernel
+from sdude.runtime.jit import kernel, lean_kernel
 from sdude.runtime.threads import ThreadPool
 
 Bytes = NDArray[np.uint8]
@@ -66,15 +67,29 @@ class Windows(NamedTuple):
             tile,
         )
 
-    def find(self, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
-        """Where these positions lie in `symbols`, and the texture around each."""
-        return _find(self, positions)
+    def places(self, positions: Indices) -> Indices:
+        """Where these positions lie in `symbols`."""
+        rows = positions // self.width
+        return self.rows[rows] - rows * self.width + positions
+
+    def texture_at(self, positions: Indices) -> NDArray[np.float32]:
+        """The texture around each of these positions."""
+        rows = positions // self.width
+        tiles = self.tile_rows[rows] + (positions - rows * self.width) // self.tile
+        return self.texture.take(tiles, axis=0)
 
     def matches(self, first: Offsets, second: Offsets, pool: ThreadPool) -> NDArray[np.uint8]:
         """At each position, for how many i the cells at `first[i]` and `second[i]` are equal."""
         pairs = np.column_stack([first @ self.strides, second @ self.strides])
         out = np.zeros(len(self.rows) * self.width, np.uint8)
-        pool.spans(lambda span: _match(self, pairs, span.start, span.stop, out), len(out), _STEP)
+        rows = np.arange(len(self.rows))[:, None] * self.width
+        starts = np.append(rows + np.arange(0, self.width, _PIECE), len(out))
+        places = self.places(starts[:-1])
+
+        def match(span: slice) -> None:
+            _match(self.symbols, places[span], pairs, starts[span.start :], out)
+
+        pool.spans(match, len(places), _STEP // min(self.width, _PIECE))
         return out
 
 
@@ -95,27 +110,30 @@ def _texture(padded: NDArray[Any], void: int) -> NDArray[np.float32]:
     tiles = [-(-length // tile) for length in padded.shape]
     counts = _count_pairs(as_volume(padded), void, tile).reshape(2, *tiles)
     boxes = [_box_sums(counts, side, rings[-1] // 2) for side in (1, *rings)]
-    pairs, differing = np.moveaxis(np.diff(boxes, axis=0), 0, -1)
-    return (differing / np.maximum(pairs, 1)).astype(np.float32, order="C")
+    counted = (outer - inner for inner, outer in itertools.pairwise(boxes))
+    shares = [
+        np.divide(differing, pairs.clip(min=1), dtype=np.float32) for pairs, differing in counted
+    ]
+    return np.stack(shares, axis=-1)
 
 
-def _box_sums(counts: NDArray[np.int32], side: int, margin: int) -> NDArray[np.int32]:
+def _box_sums(counts: NDArray[np.int16], side: int, margin: int) -> NDArray[np.int16]:
     """Sums over cubes of `side` on all axes but the first, leaving out `margin` at each end."""
     for axis in range(1, counts.ndim):
         lined, length = np.moveaxis(counts, axis, 0), counts.shape[axis] - 2 * margin
         starts = range(margin - side // 2, margin + side // 2 + 1)
-        counts = np.moveaxis(np.sum([lined[i : i + length] for i in starts], 0, np.int32), 0, axis)
+        counts = np.moveaxis(reduce(np.add, (lined[i : i + length] for i in starts)), 0, axis)
     return counts
 
 
 @kernel
-def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int32]:
+def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int16]:
     """For each tile, its pairs of cells with data, and those of them that differ.
 
     Along each axis, a pair is a cell at an even place and the next one.
     """
     depth, height, width = cells.shape
-    counts = np.zeros((2, -(-depth // tile), -(-height // tile), -(-width // tile)), np.int32)
+    counts = np.zeros((2, -(-depth // tile), -(-height // tile), -(-width // tile)), np.int16)
     real, differing = np.zeros(width, np.uint8), np.zeros(width, np.uint8)
     for z in range(depth):
         for y in range(height):
@@ -130,14 +148,24 @@ def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int32]
             if z % 2:
                 _add_pairs(cells[z - 1, y], line, void, real, differing)
             if (y + 1) % tile == 0 or y + 1 == height:
-                for x in range(width):
-                    counts[0, z // tile, y // tile, x // tile] += real[x]
-                    counts[1, z // tile, y // tile, x // tile] += differing[x]
-                    real[x] = differing[x] = 0
+                _add_tiles(real, tile, counts[0, z // tile, y // tile])
+                _add_tiles(differing, tile, counts[1, z // tile, y // tile])
     return counts
 
 
-@kernel
+@lean_kernel
+def _add_tiles(columns: Bytes, tile: int, sums: NDArray[np.int16]) -> None:
+    """Move the counts of each tile's columns into its sum."""
+    for i in range(len(sums)):
+        total = 0
+        for x in range(np.uintp(i * tile), np.uintp(min(i * tile + tile, len(columns)))):
+            total += columns[x]
+        sums[i] += total
+    for x in range(len(columns)):
+        columns[x] = 0
+
+
+@lean_kernel
 def _add_pairs(
     first: NDArray[Any], second: NDArray[Any], void: int, real: Bytes, differing: Bytes
 ) -> None:
@@ -147,30 +175,15 @@ def _add_pairs(
         differing[x] += is_real & (first[x] != second[x])
 
 
-@kernel
-def _find(windows: Windows, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
-    rows, tile_rows, texture = windows.rows, windows.tile_rows, windows.texture
-    places, found = (
-        np.empty_like(positions),
-        np.empty((len(positions), texture.shape[1]), np.float32),
-    )
-    for i in range(len(positions)):
-        row, column = positions[i] // windows.width, positions[i] % windows.width
-        places[i], tile = rows[row] + column, tile_rows[row] + column // windows.tile
-        for ring in range(texture.shape[1]):
-            found[i, ring] = texture[tile, ring]
-    return places, found
-
-
-@kernel
-def _match(windows: Windows, pairs: Indices, start: int, stop: int, out: NDArray[np.uint8]) -> None:
-    while start < stop:
-        row, column = start // windows.width, start % windows.width
-        length = min(windows.width - column, stop - start, _PIECE)
-        counts, here = out[start : start + length], windows.rows[row] + column
+@lean_kernel
+def _match(
+    symbols: NDArray[Any], places: Indices, pairs: Indices, starts: Indices, out: Bytes
+) -> None:
+    """Count the equal pairs in each piece of a row, which runs from one of `starts` to the next."""
+    for piece in range(len(places)):
+        start, length = np.uintp(starts[piece]), np.uintp(starts[piece + 1] - starts[piece])
         for pair in range(len(pairs)):
-            first = windows.symbols[here + pairs[pair, 0] :]
-            second = windows.symbols[here + pairs[pair, 1] :]
+            first = np.uintp(places[piece] + pairs[pair, 0])
+            second = np.uintp(places[piece] + pairs[pair, 1])
             for i in range(length):
-                counts[i] += first[i] == second[i]
-        start += length
+                out[start + i] += symbols[first + i] == symbols[second + i]

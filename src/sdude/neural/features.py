@@ -87,7 +87,7 @@ class Features(NamedTuple):
             return np.ones((len(positions), 1), np.int16)
         options = np.full((len(positions), self.most_options), -1, np.int16)
         offsets = self.offsets[0, :_VOTERS] @ windows.strides
-        _elect(windows.symbols, self, offsets, windows.find(positions)[0], options)
+        _elect(windows.symbols, self, offsets, windows.places(positions), options)
         return options
 
     def read(
@@ -102,10 +102,11 @@ class Features(NamedTuple):
         rows = np.count_nonzero(options >= 0)
         inputs = np.empty((rows, self.inputs), np.float32) if out is None else out[:rows]
         assert inputs.shape == (rows, self.inputs)
-        places, texture = windows.find(positions)
-        texture = (texture - self.texture_mean) * self.texture_scale
+        places, texture = windows.places(positions), windows.texture_at(positions)
         offsets = self.offsets @ windows.strides
-        _read(windows.symbols, self, offsets, places, options, views, texture, inputs)
+        lines = offsets[0][self.offsets[0, :, -1] == 0]  # A cell of each line of the window.
+        near = np.empty(len(self.weights), windows.symbols.dtype)
+        _read(windows.symbols, self, offsets, lines, places, options, views, texture, near, inputs)
         return inputs
 
 
@@ -139,15 +140,16 @@ def _read(
     symbols: NDArray[Any],
     features: Features,
     offsets: Indices,
+    lines: Indices,
     places: Indices,
     options: Options,
     views: NDArray[np.uint8],
     texture: Floats,
+    near: NDArray[Any],
     inputs: Floats,
 ) -> None:
     weights, evidence, tags = features.weights, features.evidence, features.tags
-    lines = offsets[0][features.offsets[0, :, -1] == 0]  # A cell of each line of the window.
-    near, row = np.empty(len(weights), symbols.dtype), 0
+    row = 0
     for i in range(len(places)):
         here, view, ahead = places[i], np.uintp(views[i]), places[min(i + 2, len(places) - 1)]
         for j in range(len(lines)):
@@ -180,5 +182,7 @@ def _read(
                 inputs[row, at + np.uintp(j)] = 2 * (j == view)
             at += np.uintp(len(offsets))
             for j in range(texture.shape[1]):
-                inputs[row, at + np.uintp(j)] = texture[i, j]
+                inputs[row, at + np.uintp(j)] = (
+                    texture[i, j] - features.texture_mean[j]
+                ) * features.texture_scale[j]
             row += 1

@@ -10,14 +10,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.neural.products import LANES, PLAIN, TURNED, Floats, aligned, multiply
-from sdude.runtime.jit import float_kernel, kernel
+from sdude.neural.products import GATED, LANES, RECTIFIED, TURNED, Floats, aligned, multiply
+from sdude.runtime.jit import float_kernel, inline
 from sdude.runtime.threads import ThreadPool
 
 BATCH = 256  # Examples in a step of training.
@@ -25,7 +24,11 @@ _BATCHES_A_DRAW = 8  # Their inputs stay in the processor's cache.
 REPLICAS = 2  # That share a training: one for each of two cores.
 _STEPS_APART = 32  # Between averages. With four times as many, replicas drift and errors rise 1%.
 _WARM_UP = 30  # Steps in which the rate rises, while Adam's moments settle.
-_ADAM = 0.1, 0.01  # 1 - beta for each moment. A run is too short for the usual 0.001.
+_ZERO, _ONE = np.float32(0), np.float32(1)
+# 1 - beta for each of Adam's moments. A run is too short for the usual 0.001.
+_MEAN_PACE, _SQUARE_PACE, _EPSILON = np.float32(0.1), np.float32(0.01), np.float32(1e-7)
+# These keep denormal numbers, which are slow, out of the gradients and the moments.
+_SUREST, _LEAST_EVIDENCE, _LEAST_SLOPE = np.float32(25), np.float32(1e-20), np.float32(1e-15)
 _ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
 
 
@@ -48,35 +51,34 @@ Draw = Callable[[int], Examples]  # Gives so many fresh examples, in random orde
 
 
 class Layers(NamedTuple):
-    """Views of a flat array of weights, or of their gradient."""
+    """Views of a flat array of weights, or of their gradient. Each layer ends with its bias."""
 
     first: Floats
-    first_bias: Floats
     second: Floats
-    second_bias: Floats
     last: Floats
-    last_bias: Floats
 
     @classmethod
     def of(cls, flat: Floats, sizes: tuple[int, int, int]) -> "Layers":
-        shapes = [sizes[:2], sizes[1:2], sizes[1:], sizes[2:], sizes[2:], (1,)]
-        ends = list(accumulate(map(math.prod, shapes), initial=0))
-        return cls(*(flat[ends[i] : ends[i + 1]].reshape(shapes[i]) for i in range(len(shapes))))
+        inputs, first, second = sizes
+        start, stop = (inputs + 1) * first, -second - 1
+        return cls(
+            flat[:start].reshape(-1, first), flat[start:stop].reshape(-1, second), flat[stop:]
+        )
 
 
 class Workspace(NamedTuple):
     """Room for a step of training."""
 
-    first: Floats  # By row, the activations of each hidden layer,
+    first: Floats  # By row, the activations of each hidden layer and then the loss's slopes there,
     second: Floats
-    back: Floats  # the loss's slope at the first,
-    slopes: Floats  # and at the score.
+    scores: Floats  # and the same for the score.
     turned: Floats  # The second layer's weights, transposed.
+    ones: Floats  # What a bias is multiplied by.
 
     @classmethod
     def of(cls, rows: int, first: int, second: int) -> "Workspace":
-        shapes = (rows, first), (rows, second), (rows, first), (rows,), (second, first)
-        return cls(*(aligned(*shape) for shape in shapes))
+        shapes = (rows, first), (rows, second), (rows,), (second, first)
+        return cls._make([*(aligned(*shape) for shape in shapes), np.ones((rows, 1), np.float32)])
 
 
 @dataclass(frozen=True)
@@ -150,95 +152,75 @@ class _Replica:
             examples = self._draw(len(now) * BATCH)
             self._network._checked(examples.inputs)
             assert len(examples.otherwise) == len(now) * BATCH
-            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(self._work.slopes):
+            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(self._work.scores):
                 self._work = Workspace.of(rows, *self._network.sizes[1:])
             _descend(self._net, self._gradient, self._state, self._work, examples, now, self._decay)
-
-
-@float_kernel
-def _rectify(sums: Floats, bias: Floats) -> None:
-    for row in range(sums.shape[0]):
-        for unit in range(sums.shape[1]):
-            sums[row, unit] = max(sums[row, unit] + bias[unit], np.float32(0))
 
 
 @float_kernel
 def _forward(net: Layers, inputs: Floats, first: Floats, second: Floats, scores: Floats) -> None:
     """Fill in the scores, through the activations of as many rows at a time as `first` holds."""
     for start in range(0, len(inputs), len(first)):
-        rows = min(len(first), len(inputs) - start)
-        multiply(inputs[start:], PLAIN, net.first, first[:rows])
-        _rectify(first[:rows], net.first_bias)
-        multiply(first, PLAIN, net.second, second[:rows])
-        _rectify(second[:rows], net.second_bias)
+        rows = len(first) if start + len(first) < len(inputs) else len(inputs) - start
+        multiply(inputs[start:], net.first, first, rows, RECTIFIED)
+        multiply(first, net.second, second, rows, RECTIFIED)
         for row in range(rows):
-            total = net.last_bias[0]
+            total = net.last[-1]
             for unit in range(second.shape[1]):
                 total += second[row, unit] * net.last[unit]
             scores[start + row] = total
 
 
-@float_kernel
+@inline
 def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> None:
     """Replace each score by the loss's slope there: the prior less the posterior."""
     base = examples.starts[first]
     for example in range(first, last):
         start, stop = examples.starts[example] - base, examples.starts[example + 1] - base
-        top = np.float32(0)
+        prior, evidence = _ONE, examples.otherwise[example] + _LEAST_EVIDENCE
         for row in range(start, stop):
-            top = max(top, scores[row])
-        # The floor keeps denormal numbers, which are slow, out of the gradients.
-        prior = np.exp(max(-top, np.float32(-25)))
-        evidence = prior * examples.otherwise[example] + np.float32(1e-20)
-        for row in range(start, stop):
-            scores[row] = np.exp(max(scores[row] - top, np.float32(-25)))
+            score = scores[row] if scores[row] < _SUREST else _SUREST
+            scores[row] = math.exp(score if score > -_SUREST else -_SUREST)
             prior += scores[row]
             evidence += scores[row] * examples.likelihood[base + row]
         for row in range(start, stop):
             scores[row] *= (1 / prior - examples.likelihood[base + row] / evidence) / (last - first)
 
 
-@float_kernel
+@inline
 def _backward(net: Layers, inputs: Floats, work: Workspace, gradient: Layers) -> None:
-    """Add the gradient of the scores, weighted by their slopes, to a `gradient` of zeros."""
-    rows = len(inputs)
-    first, second, back, turned = work.first, work.second[:rows], work.back[:rows], work.turned
+    """The gradient of the sum of the scores, each weighted by its slope."""
+    rows, first, second, turned = len(inputs), work.first, work.second, work.turned
+    for unit in range(len(gradient.last)):
+        gradient.last[unit] = 0
     for row in range(rows):
-        slope = work.slopes[row]
-        gradient.last_bias[0] += slope
+        slope = work.scores[row]
+        gradient.last[-1] += slope
         for unit in range(second.shape[1]):
-            active = second[row, unit]
-            gradient.last[unit] += slope * active
-            change = slope * net.last[unit] * np.float32(active > 0)
-            second[row, unit] = change
-            gradient.second_bias[unit] += change
-    multiply(first, TURNED, second, gradient.second)
+            gradient.last[unit] += slope * second[row, unit]
+            second[row, unit] = slope * net.last[unit] if second[row, unit] > 0 else _ZERO
+    multiply(first, second, gradient.second, rows, TURNED)
+    multiply(work.ones, second, gradient.second[-1:], rows, TURNED)
     for unit in range(len(turned)):
         for source in range(turned.shape[1]):
             turned[unit, source] = net.second[source, unit]
-    multiply(second, PLAIN, turned, back)
-    for row in range(rows):
-        for unit in range(back.shape[1]):
-            change = back[row, unit] * np.float32(first[row, unit] > 0)
-            back[row, unit] = change
-            gradient.first_bias[unit] += change
-    multiply(inputs, TURNED, back, gradient.first)
+    multiply(second, turned, first, rows, GATED)
+    multiply(inputs, first, gradient.first, rows, TURNED)
+    multiply(work.ones, first, gradient.first[-1:], rows, TURNED)
+
+
+@inline
+def _adam(state: Floats, rate: float, decay: float) -> None:
+    """One step of AdamW on the rows of `state`: the weights, their gradient and its two moments."""
+    pace, keep = np.float32(rate), np.float32(1 - rate * decay)
+    for i in range(state.shape[1]):
+        slope, mean, square = state[1, i] + _LEAST_SLOPE, state[2, i], state[3, i]
+        state[2, i] = mean = mean + _MEAN_PACE * (slope - mean)
+        state[3, i] = square = square + _SQUARE_PACE * (slope * slope - square)
+        state[0, i] = keep * state[0, i] - pace * mean / (math.sqrt(square) + _EPSILON)
 
 
 @float_kernel
-def _adam(state: Floats, rate: float, decay: float) -> None:
-    """One step of AdamW on the rows of `state`, which leaves the gradient zero."""
-    weights, gradient, mean, square = state[0], state[1], state[2], state[3]
-    pace, keep = np.float32(rate), np.float32(1 - rate * decay)
-    for i in range(len(weights)):
-        slope = gradient[i] + np.float32(1e-15)  # Never zero, so no moment goes denormal.
-        mean[i] += np.float32(_ADAM[0]) * (slope - mean[i])
-        square[i] += np.float32(_ADAM[1]) * (slope * slope - square[i])
-        stride = mean[i] / (np.sqrt(square[i]) + np.float32(1e-7))
-        weights[i], gradient[i] = keep * weights[i] - pace * stride, 0
-
-
-@kernel
 def _descend(
     net: Layers,
     gradient: Layers,
@@ -252,7 +234,7 @@ def _descend(
     for step in range(len(rates)):
         first, last = step * BATCH, (step + 1) * BATCH
         inputs = examples.inputs[examples.starts[first] : examples.starts[last]]
-        _forward(net, inputs, work.first, work.second, work.slopes)
-        _loss_slopes(work.slopes, examples, first, last)
+        _forward(net, inputs, work.first, work.second, work.scores)
+        _loss_slopes(work.scores, examples, first, last)
         _backward(net, inputs, work, gradient)
         _adam(state, rates[step], decay)

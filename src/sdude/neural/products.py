@@ -15,11 +15,15 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
-from sdude.runtime.jit import intrinsic, kernel
+from sdude.runtime.jit import intrinsic, lean_kernel
 
 Floats = NDArray[np.float32]
 
-PLAIN, TURNED = np.False_, np.True_  # Plain booleans would each compile a copy of `multiply`.
+# How `multiply` works. Plain integers would each compile a copy of it.
+TURNED = np.intp(0)  # `left` is transposed.
+RECTIFIED = np.intp(1)  # One more row of `right` is a bias, and negative sums become 0.
+GATED = np.intp(2)  # Where `out` holds 0, it stays 0.
+
 LANES = 16
 _ROWS = 6  # With these lanes, the most sums that fit the registers of AVX2.
 # AVX-512 has room for twice as many, and idles without them. The sums come out the same.
@@ -34,18 +38,20 @@ def aligned(*shape: int) -> Floats:
     return room[start : start + size].reshape(shape)
 
 
-@kernel
-def multiply(left: Floats, transposed: np.bool_, right: Floats, out: Floats) -> None:
-    """`left @ right` or `left.T @ right`. All are C-ordered, and `LANES` divides `out`'s width."""
-    down, along = (1, left.shape[1]) if transposed else (left.shape[1], 1)
-    last, width = len(out) - 1, out.shape[1]
-    for row in range(0, len(out), _ROWS):
-        for column in range(0, width - _WIDE + 1, _WIDE):
-            _tile(left, right, out, (row, last, column, width, down, along, len(right)), _WIDE)
-        if width % _WIDE:
-            _tile(
-                left, right, out, (row, last, width - LANES, width, down, along, len(right)), LANES
-            )
+@lean_kernel
+def multiply(left: Floats, right: Floats, out: Floats, rows: int, how: np.intp) -> None:
+    """`left[:rows] @ right`, or a variant. All are C-ordered, and `LANES` divides `out`'s width."""
+    width, inner = out.shape[1], left.shape[1]
+    last, down, along, depth = rows - 1, inner, 1, inner
+    if how == TURNED:
+        last, down, along, depth = inner - 1, 1, inner, rows
+    for row in range(0, last + 1, _ROWS):
+        column = 0
+        while column + _WIDE <= width:
+            _tile(left, right, out, (row, last, column, width, down, along, depth, how), _WIDE)
+            column += _WIDE
+        if column < width:
+            _tile(left, right, out, (row, last, column, width, down, along, depth, how), LANES)
 
 
 @intrinsic
@@ -59,7 +65,7 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
             context.make_array(kind)(context, b, value).data
             for kind, value in zip((left, right, out), arguments, strict=False)
         )
-        row, last, column, width, down, along, depth = cgutils.unpack_tuple(b, arguments[3])
+        row, last, column, width, down, along, depth, how = cgutils.unpack_tuple(b, arguments[3])
         vector = ir.VectorType(ir.FloatType(), count)
         zeros, first = (
             ir.Constant(vector, None),
@@ -72,6 +78,12 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
         def lanes(data: Any, line: Any) -> Any:
             return b.bitcast(b.gep(data, [b.add(b.mul(line, width), column)]), vector.as_pointer())
 
+        def is_asked(way: np.intp) -> Any:
+            return b.icmp_signed("==", how, how.type(int(way)))
+
+        def keep(total: Any, gate: Any) -> None:
+            b.store(b.select(b.fcmp_ordered(">", gate, zeros), b.load(total), zeros), total)
+
         for total in sums:
             b.store(zeros, total)
         with cgutils.for_range(b, depth) as loop:
@@ -81,6 +93,13 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
                 spread = b.shuffle_vector(b.insert_element(zeros, one, row.type(0)), zeros, first)
                 product = b.fmul(spread, line, flags=["contract"])
                 b.store(b.fadd(b.load(total), product, flags=["contract"]), total)
+        with b.if_then(is_asked(RECTIFIED)):
+            for total in sums:
+                b.store(b.fadd(b.load(total), b.load(lanes(rights, depth), align=4)), total)
+                keep(total, b.load(total))
+        with b.if_then(is_asked(GATED)):
+            for each, total in zip(rows, sums, strict=True):
+                keep(total, b.load(lanes(outs, each), align=4))
         for each, total in zip(rows, sums, strict=True):
             b.store(b.load(total), lanes(outs, each), align=4)
 

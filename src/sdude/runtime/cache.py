@@ -66,16 +66,20 @@ class KernelCache(FunctionCache):
     Those imports, SciPy's linear algebra among them, would take a third of a short run.
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, allocates: bool) -> None:
         super().__init__(function)
+        self._allocates = allocates
         self._cache_file: Any = CheckedCacheFile(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
+        if self._allocates:
+            rtsys.initialize(context)
         return super()._load_overload(signature, context)
 
 
 def enable_caching(dispatcher: Any) -> None:
     """Cache a jitted function's code on disk, if any folder for that is writable."""
     with suppress(RuntimeError, AttributeError):  # No such folder; or the JIT is switched off.
-        dispatcher._cache = KernelCache(dispatcher.py_func)
+        dispatcher._cache = KernelCache(
+            dispatcher.py_func, dispatcher.targetoptions.get("_nrt", True)
+        )

@@ -19,6 +19,8 @@ from sdude.runtime.cache import enable_caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+RUN = 16  # Elements that `copy_run` copies.
+_LEAN = {"_nrt": False, "no_rewrites": True}
 
 # A constant passed to a kernel compiles a copy of it for that one value, unless it is widened.
 widened = cast(Callable[[int], int], np.intp)
@@ -46,9 +48,14 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no arrays, and so compiles and loads without Numba's runtime."""
+    return _compile(function, **_LEAN)
+
+
 def float_kernel(function: Function) -> Function:
-    """Compile on first use, letting floating-point sums be reordered so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp", "nnan"})
+    """A `lean_kernel` whose floating-point sums may be reordered, so that they vectorise."""
+    return _compile(function, **_LEAN, fastmath={"reassoc", "contract", "nsz", "arcp", "nnan"})
 
 
 def inline(function: Function) -> Function:
@@ -76,3 +83,20 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         )
 
     return numba.void(array, index), emit
+
+
+@intrinsic
+def copy_run(typing: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
+    """`target[place:][:RUN] = source[start:][:RUN]`, in one load and one store."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(source.dtype), RUN).as_pointer()
+        old, new = (
+            builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+            for kind, array, index in ((source, *arguments[:2]), (target, *arguments[2:]))
+        )
+        cells = builder.load(builder.bitcast(old, vector), align=1)
+        builder.store(cells, builder.bitcast(new, vector), align=1)
+
+    is_flat = source.layout == target.layout == "C" and source.dtype == target.dtype
+    return (numba.void(source, numba.intp, target, numba.intp), emit) if is_flat else None

@@ -6,7 +6,7 @@ It is the Lagrangian form of the recursion in `shifting.py`, and a case of Viter
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.runtime.jit import kernel, widened
+from sdude.runtime.jit import lean_kernel, widened
 
 
 def shift_at_a_price(
@@ -23,7 +23,7 @@ def shift_at_a_price(
     return path
 
 
-@kernel
+@lean_kernel
 def _viterbi(
     counts: NDArray[np.int32],
     costs: NDArray[np.int64],
@@ -38,7 +38,7 @@ def _viterbi(
         path[step], limit, leader = leader, totals[leader] + price, 0
         for rule in range(len(totals)):
             shifted[step, rule] = totals[rule] > limit
-            total = min(totals[rule], limit)
+            total = limit if shifted[step, rule] else totals[rule]
             for seen in range(len(costs)):
                 total += counts[step, seen] * costs[seen, rule]
             totals[rule] = total

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sdude.geometry.marks import Marks
+from sdude.methods.specks import rows
 from sdude.methods.specks.rows import in_rows
 from sdude.samples import dirty
 
@@ -44,3 +45,43 @@ def test_a_dot_stays_in_its_row_when_a_speck_sticks_to_it():
     ink = dots([(20, 21 * n) for n in range(1, 12)], 5)
     ink[22, 131:138] = True
     assert found(ink).all()
+
+
+def naive_in_rows(marks):
+    centres = zip(*marks.centres(np.arange(len(marks.area))), strict=True)
+    areas = {complex(*at): area for at, area in zip(centres, marks.area, strict=True)}
+
+    def follow(here, step, like, area):
+        pitch, large, count = abs(step), area >= 20, 0
+        swerve = min(3, 1 + int(pitch) // 6) * (1 + large)
+        while count < 3:
+            steps = [
+                s
+                for s in (at - here for at in like)
+                if s and abs(abs(s) - pitch) <= (6 if large else 1.5)
+            ]
+            steps = [s for s in steps if max(abs((s - step).real), abs((s - step).imag)) <= swerve]
+            if not steps:
+                break
+            step = min(steps, key=lambda s, step=step: (abs(s - step), s.real, s.imag))
+            here, count = here + step, count + 1
+        return count
+
+    for here, area in areas.items():
+        like = [
+            at for at, a in areas.items() if 4 <= a <= 120 and abs(a - area) <= 0.4 * max(a, area)
+        ]
+        steps = [s for s in (at - here for at in like) if 0 < max(abs(s.real), abs(s.imag)) <= 48]
+        walks = ((follow(here + s, s, like, area), follow(here, -s, like, area)) for s in steps)
+        yield 4 <= area <= 120 and any(ahead and ahead + behind >= 3 for ahead, behind in walks)
+
+
+def test_against_a_search_of_all_dots(monkeypatch):
+    monkeypatch.setattr(rows, "_PIECE", 50)
+    rng = np.random.default_rng(0)
+    places = np.argwhere(rng.random((12, 12)) < 0.8) * 17
+    places += rng.choice([0, 0, 0, 1, 2, 4], places.shape)
+    sides = np.where(places[:, 1] < 120, 3, 5) - rng.choice([0, 0, 0, 0, 1, 2], len(places))
+    marks = Marks.of(dots(places, sides))
+    expected = list(naive_in_rows(marks))
+    assert in_rows(marks, marks.area > 0).tolist() == expected and 10 < sum(expected) < 100

@@ -1,7 +1,6 @@
 """Train the networks of `Learned`, and answer by their posterior."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,8 +76,12 @@ class LearnedPlan:
 
     def risks(self, chances: Floats, seen: NDArray[Any]) -> Floats:
         """The expected loss of each answer, given the prior `chances` and what was `seen`."""
-        channel, loss = self.model.channel.T, self.model.loss
-        return _risks(chances, seen, *(m.astype(np.float32, order="C") for m in (channel, loss)))
+        channel, loss = (
+            m.astype(np.float32, order="C") for m in (self.model.channel.T, self.model.loss)
+        )
+        risks = np.zeros((len(seen), loss.shape[1]), np.float32)
+        _risks(chances, seen, channel, loss, risks)
+        return risks
 
     def probe(self, grid: Grid, windows: Windows, pool: ThreadPool) -> tuple[Indices, Floats]:
         """Some counted positions, at random, and the risks there."""
@@ -120,16 +123,16 @@ def plan_learned(
     sample = grid.sample(OVERVIEW)
     windows = Windows.of(sample)
     positions, risks = plan.probe(sample, windows, pool.quiet())
-    parts = pool.quiet().spans(partial(Cases.of, windows, grid.size), sample.symbols.size, _STEP)
-    probes = Cases(*(np.concatenate(each)[positions] for each in zip(*parts, strict=True)))
+    probes = Cases.at(windows, grid.size, positions)
     seen = sample.symbols.reshape(-1)[positions]
     return replace(plan, shortcuts=Shortcuts.of(seen, probes, risks, model))
 
 
 @float_kernel
-def _risks(chances: Floats, seen: NDArray[Any], likelihood: Floats, loss: Floats) -> Floats:
+def _risks(
+    chances: Floats, seen: NDArray[Any], likelihood: Floats, loss: Floats, risks: Floats
+) -> None:
     """For each cell and answer a, the sum over clean x of P(x | context, seen) loss[x, a]."""
-    risks = np.zeros((len(seen), loss.shape[1]), np.float32)
     for i in range(len(seen)):
         total = np.float32(1e-37)
         for clean in range(len(loss)):
@@ -139,4 +142,3 @@ def _risks(chances: Floats, seen: NDArray[Any], likelihood: Floats, loss: Floats
             if posterior > 1e-7:  # Most of a large alphabet is all but ruled out.
                 for answer in range(loss.shape[1]):
                     risks[i, answer] += posterior * loss[clean, answer]
-    return risks

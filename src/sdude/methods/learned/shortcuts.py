@@ -38,7 +38,18 @@ class Cases(NamedTuple):
     @classmethod
     def of(cls, windows: Windows, size: int, span: slice) -> "Cases":
         """For the positions of `span`, in a grid of `size` symbols."""
-        offsets = template(_WINDOW // 2, len(windows.strides)) @ windows.strides
+        return cls._found(windows, _offsets(windows), size, span)
+
+    @classmethod
+    def at(cls, windows: Windows, size: int, positions: Indices) -> "Cases":
+        """For scattered positions, which are first lined up in a row, above their neighbours."""
+        places, count = windows.places(positions), len(positions)
+        lined = np.concatenate([windows.symbols.take(places + i) for i in (0, *_offsets(windows))])
+        row = windows._replace(symbols=lined, rows=np.zeros(1, np.intp), width=count)
+        return cls._found(row, np.arange(1, _WINDOW + 1) * count, size, slice(0, count))
+
+    @classmethod
+    def _found(cls, windows: Windows, offsets: Indices, size: int, span: slice) -> "Cases":
         count = span.stop - span.start
         found = cls(np.empty(count, np.uint16), np.empty(count, windows.symbols.dtype))
         _classify(windows, offsets, size == 2, span.start, found.cases, found.majority)
@@ -74,6 +85,10 @@ class Shortcuts(NamedTuple):
     def take(self, found: Cases, noisy: NDArray[Any], answers: NDArray[np.uint8]) -> Indices:
         """Fill in the answers that are settled, and return the other positions with data."""
         return _take(self.choices, self.is_answer, found.cases, found.majority, noisy, answers)
+
+
+def _offsets(windows: Windows) -> Indices:
+    return template(_WINDOW // 2, len(windows.strides)) @ windows.strides
 
 
 @kernel

@@ -31,6 +31,8 @@ _PITTED, _UNPITTED = (0.1, 0.35, 0.6), (2.5, 0.0, -1.0)
 _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 
+_GOES, _STAYS = 1, 2  # Verdicts. The first is also `True`, and neither is 0, which is not painted.
+
 _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more often its own.
 _STAMPED = 2  # Amid dust the U-Net is sure that a faint stamp is a stain, so large marks get more.
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
@@ -66,20 +68,21 @@ class Classifier:
             return np.zeros(ink.shape, bool), logistic(odds)
         parts = Components.of(ink)
         odds[seen] = shipped = log_odds(features(parts, self.statistics)[:, *seen])
-        odds -= self.unpitted * ~ink
+        odds -= np.float32(self.unpitted) * ~ink
         odds[ink] = self._tempered(parts.marks, odds, ink)
         if self.patches is not None:
             mean = (1 - _OWN) * shipped + _OWN * self.patches.log_odds(ink[seen], ThreadPool())
             odds[seen] = np.maximum(odds[seen], mean + _TIMID)
         wrong = logistic(odds)
-        flips = wrong > self.least
+        verdicts = (wrong > self.least).view(np.uint8)
         of_marks, of_holes = parts.marks.means(wrong), parts.holes.means(wrong)
         for marks, chance in (parts.marks, of_marks), (parts.holes, of_holes):
-            small = marks.area <= SMALL  # A dot stays or goes whole.
-            flips &= ~marks.painted(small).view(bool)
-            flips |= marks.painted(small & (chance > self.least)).view(bool)
-        dotted = in_rows(parts.marks, of_marks > self.least / 2)
-        return flips & ~parts.marks.painted(dotted).view(bool), wrong
+            # A dot stays or goes whole.
+            marks.painted(
+                (marks.area <= SMALL) * np.where(chance > self.least, _GOES, _STAYS), verdicts
+            )
+        parts.marks.painted(in_rows(parts.marks, of_marks > self.least / 2) * _STAYS, verdicts)
+        return verdicts == _GOES, wrong
 
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
@@ -94,5 +97,6 @@ class Classifier:
         caution[is_large] = np.maximum(caution[is_large], self.unstained)
         if self.patches is not None:  # Where there is only dust, the page's own view of it leads.
             caution += self.unstained * np.where(is_large, _STAMPED, 1)
-        owners = np.repeat(marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1])
-        return np.subtract(np.minimum(odds[ink], most[owners]), caution[owners], dtype=np.float32)
+        owners, lengths = marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1]
+        cap, taken = (each.astype(np.float32)[owners].repeat(lengths) for each in (most, caution))
+        return np.minimum(odds[ink], cap) - taken

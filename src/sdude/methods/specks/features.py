@@ -39,7 +39,7 @@ class Components:
 
     @classmethod
     def of(cls, ink: Mask) -> "Components":
-        return cls(ink, Marks.of(ink), Marks.of(~ink, diagonal=False))
+        return cls(ink, *Marks.with_holes(ink))
 
     @cached_property
     def outline(self) -> NDArray[np.float64]:
@@ -97,7 +97,10 @@ def features(parts: Components, usual: Statistics) -> Plane:
         (marks, np.full(len(area), common[0])),
         (marks, common[np.minimum(area - area // 8, len(common) - 1)]),
     ]
-    return np.stack([owner.painted((UNIT * value).clip(0, 255)) for owner, value in measures])
+    planes = np.zeros((PLANES, *marks.shape), np.uint8)
+    for plane, (owner, value) in zip(planes, measures, strict=True):
+        owner.painted((UNIT * value).clip(0, 255), plane)
+    return planes
 
 
 def _usual_mark(parts: Components) -> tuple[float, float]:

@@ -16,13 +16,23 @@ import numpy as np
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
 from sdude.neural.network import REPLICAS, Examples, Floats, Network
-from sdude.runtime.jit import float_kernel, prefetch
+from sdude.runtime.jit import RUN, copy_run, float_kernel
 from sdude.runtime.threads import ThreadPool
 
 _RADIUS = 5  # Of the square of single pixels in a patch.
 _BOX = 5  # Around it lie so many rows and columns of boxes, each of so many pixels a side.
 _REACH = _BOX**2 // 2
-_INPUTS = (2 * _RADIUS + 1) ** 2 + _BOX**2
+_SIDE = 2 * _RADIUS + 1
+_INPUTS = _SIDE**2 + _BOX**2
+# The runs of inputs that lie side by side: the first input, and its plane, row and column.
+_RUNS = np.array(
+    [(i * _SIDE, 0, i - _RADIUS, -_RADIUS) for i in range(_SIDE)]
+    + [
+        (_SIDE**2 + i, 1, *(np.multiply(divmod(i, _BOX), _BOX) - _BOX // 2 * _BOX))
+        for i in range(_BOX**2)
+    ]
+)
+_PAPER, _SCALE = np.float32(-0.75), np.float32(2 / _BOX**2)  # So that ink reads as 1.25.
 _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
 
 SIZES = _INPUTS, 64, 32
@@ -42,8 +52,7 @@ _BATCH = 2048  # Patches that are scored at once.
 class PatchReader:
     """An image, ready to be read in patches around the pixels of ink that are near paper."""
 
-    ink: Plane  # Both planes have a margin of `_REACH`.
-    boxes: Plane  # The ink in the box around each pixel.
+    planes: Plane  # The ink, and the ink in the box around each pixel, with a margin of `_REACH`.
     places: Indices  # Flat, in the image without that margin.
 
     @classmethod
@@ -51,15 +60,22 @@ class PatchReader:
         wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
         height, width = np.add(ink.shape, 2 * _REACH)
         rows = reduce(np.add, (wide[i : i + height] for i in range(_BOX)))
-        boxes = reduce(np.add, (rows[:, i : i + width] for i in range(_BOX)))
-        places = np.flatnonzero(ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP))
-        return cls(np.ascontiguousarray(wide[trim:-trim, trim:-trim]), boxes, places)
+        planes = np.zeros((2, height + RUN, width), np.uint8)  # A run may be read past the end.
+        pixels, boxes = planes[:, :height]
+        np.multiply(wide[trim:-trim, trim:-trim], _BOX**2, out=pixels)
+        for i in range(_BOX):
+            boxes += rows[:, i : i + width]
+        return cls(planes, np.flatnonzero(ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP)))
 
     def at(self, places: Indices) -> Floats:
         """A row of the classifier's inputs for each place."""
-        inputs, width = np.empty((len(places), _INPUTS), np.float32), self.ink.shape[1]
+        inputs, (_, height, width) = np.empty((len(places), _INPUTS), np.float32), self.planes.shape
         centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
-        _read(self.ink.ravel(), self.boxes.ravel(), width, centres, inputs.ravel())
+        offsets, patch = (
+            _RUNS[:, 1:] @ (height * width, width, 1),
+            np.empty(_INPUTS + RUN, np.uint8),
+        )
+        _read(self.planes.ravel(), centres, offsets, _RUNS[:, 0].copy(), patch, inputs)
         return inputs
 
     def only(self, kept: Mask) -> "PatchReader":
@@ -165,20 +181,12 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
 
 
 @float_kernel
-def _read(pixels: Plane, sums: Plane, width: int, centres: Indices, inputs: Floats) -> None:
-    """The pixels and boxes about each centre, scaled so that paper is -0.75 and ink 1.25."""
-    side = 2 * _RADIUS + 1
+def _read(
+    planes: Plane, centres: Indices, offsets: Indices, firsts: Indices, patch: Plane, inputs: Floats
+) -> None:
+    """The pixels and boxes about each centre. `patch` is room for one, and a `RUN` more."""
     for i in range(len(centres)):
-        out, ahead = i * _INPUTS, centres[min(i + 2, len(centres) - 1)]
-        for down in range(side):
-            line = (down - _RADIUS) * width - _RADIUS
-            prefetch(pixels, ahead + line + _RADIUS)
-            for across in range(side):
-                pixel = np.float32(pixels[np.uintp(centres[i] + line + across)])
-                inputs[np.uintp(out + down * side + across)] = pixel + pixel - np.float32(0.75)
-        for down in range(_BOX):
-            line = (down - _BOX // 2) * _BOX * width - _BOX // 2 * _BOX
-            prefetch(sums, ahead + line + _REACH)
-            for across in range(_BOX):
-                box = sums[np.uintp(centres[i] + line + _BOX * across)]
-                inputs[np.uintp(out + side**2 + down * _BOX + across)] = box * (2 / _BOX**2) - 0.75
+        for run in range(len(offsets)):
+            copy_run(planes, centres[i] + offsets[run], patch, firsts[run])
+        for j in range(inputs.shape[1]):
+            inputs[i, j] = patch[j] * _SCALE + _PAPER

@@ -1,10 +1,12 @@
 """Find the dots of leaders and dotted lines. Each looks like a speck, but dirt keeps no step."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Ints, Marks, Plane
-from sdude.runtime.jit import inline, kernel, widened
+from sdude.runtime.jit import lean_kernel
 
 _AREAS = 4, 120  # Of a dot. Smaller marks are so many in dust that they line up by chance.
 _PITCH = 48  # The longest step, in pixels: that of leaders at 600 dpi.
@@ -13,60 +15,76 @@ _UNEVEN = 1.5  # and by which its step may differ in length.
 _LENGTH = 5  # The fewest dots in a row. Dense dust makes rows of four.
 _LARGE = 20  # Pixels. Specks of this area are too few to line up, so such dots may stray further.
 _MARGIN = _PITCH + 2 * _SWERVE * _LENGTH
+_PIECE = 4096  # Dots whose neighbours are listed at once. This bounds the memory.
+
+# The places around a course, nearest first.
+_AROUND = np.argwhere(np.ones((4 * _SWERVE + 1,) * 2)) - 2 * _SWERVE
+_AROUND = _AROUND[np.argsort((_AROUND**2).sum(axis=1), kind="stable")]
 
 
 def in_rows(marks: Marks, asked: Mask) -> Mask:
     """Which of the `asked` marks lie in an evenly spaced row of their like, straight or curved."""
-    is_dot = (marks.area >= _AREAS[0]) & (marks.area <= _AREAS[1])
+    dots = np.flatnonzero((marks.area >= _AREAS[0]) & (marks.area <= _AREAS[1]))
     areas, found = np.zeros(np.add(marks.shape, 2 * _MARGIN), np.uint8), np.zeros_like(asked)
-    rows, columns = np.add(marks.centres(np.arange(len(asked))), _MARGIN, dtype=np.int32)
-    areas[rows[is_dot], columns[is_dot]] = marks.area[is_dot]
-    _in_rows(areas, rows, columns, np.flatnonzero(is_dot & asked), marks.area, found)
+    rows, columns = np.add(marks.centres(dots), _MARGIN, dtype=np.intp)
+    areas[rows, columns] = area = marks.area[dots]
+    for own, other in _pairs(rows, columns, np.flatnonzero(asked[dots])):
+        down, across = rows[other] - rows[own], columns[other] - columns[own]
+        is_like = (3 * area[own] <= 5 * area[other]) & (3 * area[other] <= 5 * area[own])
+        kept = np.flatnonzero(is_like & (abs(down) <= _PITCH) & ((down != 0) | (across != 0)))
+        own, other, down, across = own[kept], other[kept], down[kept], across[kept]
+        ahead = _followed(areas, area[own], rows[other], columns[other], down, across)
+        kept = np.flatnonzero(ahead)  # Or else the row, if any, is found from its other side.
+        own, down, across = own[kept], down[kept], across[kept]
+        behind = _followed(areas, area[own], rows[own], columns[own], -down, -across)
+        found[dots[own[2 + ahead[kept] + behind >= _LENGTH]]] = True
     return found
 
 
-@inline
-def _is_like(other: int, area: int) -> bool:
-    return other > 0 and 5 * abs(widened(other) - area) <= 2 * max(widened(other), area)
+def _pairs(rows: Indices, columns: Indices, asked: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """The `asked` dots, each with those within `_PITCH` columns in its band of rows or the next."""
+    width = columns.max(initial=0) + _MARGIN
+    keys = rows // _PITCH * width + columns
+    order = np.argsort(keys)
+    for start in range(0, len(asked), _PIECE):
+        own = asked[start : start + _PIECE]
+        middles = (keys[own, None] + (-width, 0, width)).ravel()
+        first, last = np.searchsorted(keys[order], [middles - _PITCH, middles + _PITCH + 1])
+        counts = last - first
+        others = np.arange(counts.sum()) + np.repeat(last - counts.cumsum(), counts)
+        yield own.repeat(3).repeat(counts), order[others]
 
 
-@kernel
-def _followed(areas: Plane, area: int, row: int, column: int, down: int, across: int) -> int:
-    """How many more dots of like area follow the one at this place, starting with this step."""
+def _followed(
+    areas: Plane, area: Ints, rows: Indices, columns: Indices, down: Indices, across: Indices
+) -> Indices:
+    """How many more dots of like area follow the one at each place, starting with each step."""
+    pitch, counts = np.sqrt(down**2 + across**2), np.zeros(len(area), np.intp)
     # A speck that sticks to a large dot leaves it like its neighbours, but moves its centre.
-    pitch, uneven = np.hypot(down, across), _UNEVEN if area < _LARGE else 2 * _SWERVE
-    swerve = min(_SWERVE, 1 + int(pitch) // 6) * (1 if area < _LARGE else 2)
-    for count in range(_LENGTH - 2):
-        least, step = 2 * swerve**2 + 1, (0, 0)
-        for y in range(down - swerve, down + swerve + 1):
-            for x in range(across - swerve, across + swerve + 1):
-                miss = (y - down) ** 2 + (x - across) ** 2
-                is_like = miss < least and _is_like(areas[row + y, column + x], area)
-                if is_like and abs(np.hypot(y, x) - pitch) <= uneven:
-                    least, step = miss, (y, x)
-        if step == (0, 0):
-            return count
-        down, across = step
-        row, column = row + down, column + across
-    return _LENGTH - 2
+    swerve = np.minimum(1 + pitch.astype(np.intp) // 6, _SWERVE) << (area >= _LARGE)
+    uneven = np.where(area < _LARGE, _UNEVEN, 2 * _SWERVE)
+    squares = np.ceil((pitch - uneven).clip(min=1) ** 2), (pitch + uneven) ** 2
+    walks = np.stack(
+        [rows, columns, down, across, area, swerve, *squares], dtype=np.intp, casting="unsafe"
+    )
+    _walk(areas, _AROUND, walks, counts)
+    return counts
 
 
-@kernel
-def _in_rows(
-    areas: Plane, rows: Ints, columns: Ints, asked: Indices, own: Ints, found: Mask
-) -> None:
-    """For each `asked` mark, try every dot within `_PITCH` as the next in its row."""
-    for i in asked:
-        row, column, area = widened(rows[i]), widened(columns[i]), widened(own[i])
-        for down in range(-_PITCH, _PITCH + 1):
-            line = areas[row + down, column - _PITCH : column + _PITCH + 1]
-            any_dot = np.uint8(0)
-            for place in range(len(line)):  # This vectorises, and most lines are empty.
-                any_dot |= line[place]
-            for place in range(len(line) if any_dot else 0):
-                across = place - _PITCH
-                if _is_like(line[place], area) and (down or across) and not found[i]:
-                    ahead = _followed(areas, area, row + down, column + across, down, across)
-                    if ahead:  # Or else the row, if any, is found from its other side.
-                        behind = _followed(areas, area, row, column, -down, -across)
-                        found[i] = 2 + ahead + behind >= _LENGTH
+@lean_kernel
+def _walk(areas: Plane, around: Indices, walks: Indices, counts: Indices) -> None:
+    """Step from dot to dot. `walks` has the bounds of a step's squared length in its last rows."""
+    for i in range(len(counts)):
+        row, column, down, across = walks[0, i], walks[1, i], walks[2, i], walks[3, i]
+        area, swerve, tried = walks[4, i], walks[5, i], 0
+        while counts[i] < _LENGTH - 2 and tried < len(around):
+            off, aside = around[tried, 0], around[tried, 1]
+            if off * off + aside * aside > 2 * swerve * swerve:
+                break
+            y, x, tried = down + off, across + aside, tried + 1
+            other = areas[row + y, column + x]
+            if (3 * area <= 5 * other) & (3 * other <= 5 * area):
+                is_even = (walks[6, i] <= y * y + x * x) & (y * y + x * x <= walks[7, i])
+                if is_even & (abs(off) <= swerve) & (abs(aside) <= swerve):
+                    row, column, down, across, tried = row + y, column + x, y, x, 0
+                    counts[i] += 1

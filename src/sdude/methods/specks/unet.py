@@ -30,12 +30,13 @@ def log_odds(planes: Plane) -> Floats:
     _, height, width = planes.shape
     padded = np.pad(planes, [(0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)])
     # For each of a cell's four pixels, one answer if it is ink and one if it is paper.
-    if_ink, if_paper = run_onnx(WEIGHTS, padded[None])[0].reshape(2, 2, 2, len(padded[0]) // 2, -1)
-    answers = np.empty_like(padded[0])
-    for down, across in np.ndindex(2, 2):
-        pixels = np.s_[down::2, across::2]
-        answers[pixels] = np.where(padded[0][pixels], if_ink[down, across], if_paper[down, across])
-    return (answers[:height, :width] - np.float32(EVEN)) * np.float32(STEP)
+    cells = run_onnx(WEIGHTS, padded[None])[0].reshape(2, 2, 2, len(padded[0]) // 2, -1)
+    pairs = (cells[:, :, 1] * np.uint16(256) + cells[:, :, 0]).astype("<u2", copy=False)
+    if_ink, if_paper = pairs.swapaxes(1, 2).reshape(2, len(padded[0]), -1).view(np.uint8)
+    answers = (if_ink - if_paper) * (padded[0] > 0) + if_paper  # Far faster than `np.where`.
+    odds = np.subtract(answers[:height, :width], EVEN, dtype=np.float32)
+    odds *= np.float32(STEP)
+    return odds
 
 
 def logistic(odds: Floats) -> Floats:

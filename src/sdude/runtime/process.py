@@ -1,0 +1,23 @@
+"""Settings for a process that is ours alone, as the command's is. A library must leave them be."""
+
+import atexit
+import ctypes
+import gc
+import os
+import sys
+
+_ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-up makes.
+# By glibc's number for it: the free bytes that a heap keeps, and the most in a block from a heap.
+_MALLOC = {-1: 128 << 20, -3: 32 << 20}
+
+
+def tune() -> None:
+    """Spare the process work that does it no good. Call this before NumPy is imported."""
+    gc.set_threshold(_ALLOCATIONS)  # Numba's many objects are no garbage.
+    atexit.register(gc.freeze)
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # Its threads spin at start-up, and then idle.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, size in _MALLOC.items():  # Memory that is given back costs a fault a page.
+            mallopt(setting, size)
