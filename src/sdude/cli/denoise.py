@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sdude.cli import options, terminal
+from sdude.cli import compiling, options, terminal
 from sdude.cli.options import FILE, Flags
 from sdude.cli.terminal import UsageError
 from sdude.errors import require
 from sdude.files import STREAM
-from sdude.methods.parameters import Method, Quadtree
+from sdude.methods.parameters import Auto, Learned, Method, Quadtree, Specks
 
 if TYPE_CHECKING:
     from sdude.files.pipeline import FileResult
@@ -68,6 +68,8 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
         writes={f"--{name}": flags[name] for name in ("report", "regions")},
     )
     settings = options.settings(method, flags)
+    if isinstance(method, Auto | Learned | Specks) and as_pool(flags["jobs"], None).workers > 1:
+        compiling.share()
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     statuses: Counter[str] = Counter()

@@ -5,7 +5,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -101,21 +100,3 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
             yield lambda done: bar.update(task, completed=done)
         finally:
             _bars.remove(bar)
-
-
-@cache
-def announce_compiling() -> None:
-    """Say so, once, if Numba has to compile a kernel that it did not find in its cache."""
-    from numba.core import event
-
-    unsaid = threading.Lock()
-
-    class Announcer(event.Listener):
-        def on_start(self, event: object) -> None:
-            if unsaid.acquire(blocking=False):
-                note("compiling for this machine, which only the first run of a method has to do")
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())

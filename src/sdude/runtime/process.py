@@ -12,12 +12,11 @@ _MALLOC = {-1: 128 << 20, -3: 32 << 20}
 
 
 def tune() -> None:
-    """Spare the process work that does it no good. Call this before NumPy is imported."""
+    """Spare the process work that does it no good."""
     gc.set_threshold(_ALLOCATIONS)  # Numba's many objects are no garbage.
     atexit.register(gc.freeze)
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # Its threads spin at start-up, and then idle.
+    # Read when NumPy is imported. The threads would spin for a while, and then have nothing to do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting, size in _MALLOC.items():  # Memory that is given back costs a fault a page.
             mallopt(setting, size)

@@ -1,0 +1,55 @@
+"""What a command does when Numba must compile a kernel that is not in its cache."""
+
+import atexit
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+from sdude.cli.terminal import note
+
+
+def announce() -> None:
+    """Say so, once."""
+    _when_compiling(_announce)
+
+
+def share() -> None:
+    """Have a second process compile the network, which takes as long as all that comes before it.
+
+    Numba compiles in one thread at a time. What that process has not cached in time, or cannot,
+    this one compiles itself.
+    """
+    _when_compiling(_compile_network)
+
+
+def _announce() -> None:
+    note("compiling for this machine, which only the first run of a method has to do")
+
+
+def _compile_network() -> None:
+    from subprocess import DEVNULL, Popen
+
+    command = [sys.executable, "-P", "-m", "sdude.neural"]  # -P: nothing from the current folder.
+    with suppress(OSError):
+        child = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+        atexit.register(child.wait)
+        atexit.register(child.kill)
+
+
+@cache
+def _when_compiling(action: Callable[[], None]) -> None:
+    from numba.core import event
+
+    undone = threading.Lock()
+
+    class Listener(event.Listener):
+        def on_start(self, event: object) -> None:
+            if undone.acquire(blocking=False):
+                action()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
