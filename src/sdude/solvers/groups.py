@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import Scan
-from sdude.runtime.jit import kernel
+from sdude.runtime.jit import inline, kernel, prefetch
 from sdude.runtime.threads import ThreadPool
 
 _JOBS = 64  # Enough to keep threads evenly busy,
@@ -55,12 +55,20 @@ class Groups:
         return sorted(batches, key=lambda bounds: bounds[0] - bounds[-1])
 
 
+@inline
+def _tile(scan: Scan, tile: int) -> tuple[int, NDArray[np.uint32], int]:
+    """A tile's base and steps, and the next one's base: a processor cannot foresee the curve."""
+    steps = scan.steps[scan.starts[tile] : scan.stops[tile]]
+    return scan.bases[tile], steps, scan.bases[min(tile + 1, len(scan.bases) - 1)]
+
+
 @kernel
 def _count(scan: Scan, ids: NDArray[Any], contexts: int) -> NDArray[np.uint32]:
     counts = np.zeros(contexts, np.uint32)
     for tile in range(len(scan.bases)):
-        base, steps = scan.bases[tile], scan.steps[scan.starts[tile] : scan.stops[tile]]
+        base, steps, ahead = _tile(scan, tile)
         for i in range(len(steps)):
+            prefetch(ids, ahead + steps[i])
             counts[ids[base + steps[i]]] += 1
     return counts
 
@@ -74,8 +82,10 @@ def _gather(
     lined: NDArray[Any],
 ) -> None:
     for tile in range(len(scan.bases)):
-        base, steps = scan.bases[tile], scan.steps[scan.starts[tile] : scan.stops[tile]]
+        base, steps, ahead = _tile(scan, tile)
         for i in range(len(steps)):
+            prefetch(ids, ahead + steps[i])
+            prefetch(values, ahead + steps[i])
             position = base + steps[i]
             context = ids[position]
             cursor = cursors[context]
@@ -92,8 +102,10 @@ def _scatter(
     values: NDArray[Any],
 ) -> None:
     for tile in range(len(scan.bases)):
-        base, steps = scan.bases[tile], scan.steps[scan.starts[tile] : scan.stops[tile]]
+        base, steps, ahead = _tile(scan, tile)
         for i in range(len(steps)):
+            prefetch(ids, ahead + steps[i])
+            prefetch(values, ahead + steps[i])
             position = base + steps[i]
             context = ids[position]
             cursor = cursors[context]
