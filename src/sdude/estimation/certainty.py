@@ -4,7 +4,6 @@ A cell's own symbol has no part in how it is ranked. So however cells are picked
 a row of the channel, plus whatever doubt is left: an estimate from them errs only upwards.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +17,7 @@ from sdude.geometry.windows import Windows
 from sdude.model.channel import symmetric
 from sdude.neural.network import BATCH
 from sdude.neural.trainer import Trainer
+from sdude.runtime.jit import lean_kernel
 from sdude.runtime.threads import ThreadPool
 
 Counts = NDArray[np.int64]
@@ -143,9 +143,15 @@ def _tabulate(
     values: NDArray[Any], doubt: NDArray[np.uint8], seen: NDArray[Any], size: int
 ) -> Counts:
     """Counts by expected value, level of doubt and symbol seen, leaving out cells with no data."""
-    shape = size + 1, _LEVELS, size + 1
-    keys = values.astype(np.min_scalar_type(math.prod(shape))) * _LEVELS + doubt.clip(
-        0, _LEVELS - 1
-    )
-    counts = np.bincount(keys * (size + 1) + seen, minlength=math.prod(shape))
-    return counts.reshape(shape)[:size, :, :size]
+    table = np.zeros((size, _LEVELS, size), np.int64)
+    _count(values, doubt, seen, table)
+    return table
+
+
+@lean_kernel
+def _count(
+    values: NDArray[Any], doubt: NDArray[np.uint8], seen: NDArray[Any], table: Counts
+) -> None:
+    for i in range(len(seen)):
+        if values[i] < len(table) and seen[i] < len(table):
+            table[values[i], doubt[i] if doubt[i] < _LEVELS else _LEVELS - 1, seen[i]] += 1

@@ -54,7 +54,8 @@ def _differences(grid: Grid, axis: int) -> Indices:
     differs = lines[1:] != lines[:-1]
     if grid.counted is not None:  # A map is often clipped after it is regridded.
         differs &= np.maximum(lines[1:], lines[:-1]) != grid.size
-    return np.count_nonzero(differs, axis=tuple(range(1, lines.ndim)))
+    narrowest = np.min_scalar_type(lines[0].size)  # Several times as fast as `count_nonzero`.
+    return differs.view(np.uint8).sum(tuple(range(1, lines.ndim)), narrowest).astype(np.intp)
 
 
 def _factor(differences: Indices) -> float:

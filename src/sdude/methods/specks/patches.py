@@ -16,7 +16,7 @@ import numpy as np
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
 from sdude.neural.network import REPLICAS, Examples, Floats, Network
-from sdude.runtime.jit import RUN, copy_run, float_kernel
+from sdude.runtime.jit import RUN, copy_run, float_kernel, prefetch
 from sdude.runtime.threads import ThreadPool
 
 _RADIUS = 5  # Of the square of single pixels in a patch.
@@ -45,6 +45,7 @@ _KEPT = 0.125  # The share of the print's pixels that are used, for they are so 
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
 _TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
+_AHEAD = 4  # Patches by which the prefetching leads.
 _BATCH = 2048  # Patches that are scored at once.
 
 
@@ -80,7 +81,7 @@ class PatchReader:
 
     def only(self, kept: Mask) -> "PatchReader":
         """With just the `kept` places, unless that would leave none."""
-        return replace(self, places=self.places[kept]) if kept.any() else self
+        return replace(self, places=self.places.compress(kept)) if kept.any() else self
 
     def scores(self, network: Network, pool: ThreadPool) -> Floats:
         """The network's score at each place."""
@@ -152,11 +153,11 @@ def examples(
     leaves the odds as they were.
     """
     patches = PatchReader.of(ink | added)
-    patches = patches.only(added.flat[patches.places] | (rng.random(len(patches.places)) < _KEPT))
+    patches = patches.only(added.take(patches.places) | (rng.random(len(patches.places)) < _KEPT))
     if last is not None:
         sureness = np.abs(patches.scores(last, ThreadPool()))
         patches = patches.only(rng.random(len(sureness)) < np.interp(sureness, _SURE, _SURE_KEPT))
-    return patches, added.flat[patches.places]
+    return patches, added.take(patches.places)
 
 
 def drawn(copies: list[tuple[PatchReader, Mask]], rng: np.random.Generator, count: int) -> Examples:
@@ -176,7 +177,7 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
     )
     shifts = np.repeat(rng.integers(image.size, size=count), areas)
     turns = np.repeat(rng.choice([-1, 1], count), areas)
-    image.flat[(shifts + turns * (rows * image.shape[1] + columns)[pixels]) % image.size] = True
+    image.put(shifts + turns * (rows * image.shape[1] + columns)[pixels], True, mode="wrap")
     return image
 
 
@@ -186,7 +187,9 @@ def _read(
 ) -> None:
     """The pixels and boxes about each centre. `patch` is room for one, and a `RUN` more."""
     for i in range(len(centres)):
+        ahead = centres[i + _AHEAD if i + _AHEAD < len(centres) else i]
         for run in range(len(offsets)):
+            prefetch(planes, ahead + offsets[run])
             copy_run(planes, centres[i] + offsets[run], patch, firsts[run])
         for j in range(inputs.shape[1]):
             inputs[i, j] = patch[j] * _SCALE + _PAPER

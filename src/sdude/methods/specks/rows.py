@@ -16,10 +16,7 @@ _LENGTH = 5  # The fewest dots in a row. Dense dust makes rows of four.
 _LARGE = 20  # Pixels. Specks of this area are too few to line up, so such dots may stray further.
 _MARGIN = _PITCH + 2 * _SWERVE * _LENGTH
 _PIECE = 4096  # Dots whose neighbours are listed at once. This bounds the memory.
-
-# The places around a course, nearest first.
-_AROUND = np.argwhere(np.ones((4 * _SWERVE + 1,) * 2)) - 2 * _SWERVE
-_AROUND = _AROUND[np.argsort((_AROUND**2).sum(axis=1), kind="stable")]
+_NONE = _MARGIN**2  # More than any dot misses its course by.
 
 
 def in_rows(marks: Marks, asked: Mask) -> Mask:
@@ -64,27 +61,26 @@ def _followed(
     swerve = np.minimum(1 + pitch.astype(np.intp) // 6, _SWERVE) << (area >= _LARGE)
     uneven = np.where(area < _LARGE, _UNEVEN, 2 * _SWERVE)
     squares = np.ceil((pitch - uneven).clip(min=1) ** 2), (pitch + uneven) ** 2
-    walks = np.stack(
-        [rows, columns, down, across, area, swerve, *squares], dtype=np.intp, casting="unsafe"
-    )
-    _walk(areas, _AROUND, walks, counts)
+    walks = np.array([rows, columns, down, across, area, swerve, *squares], np.intp)
+    _walk(areas, walks, counts)
     return counts
 
 
 @lean_kernel
-def _walk(areas: Plane, around: Indices, walks: Indices, counts: Indices) -> None:
-    """Step from dot to dot. `walks` has the bounds of a step's squared length in its last rows."""
+def _walk(areas: Plane, walks: Indices, counts: Indices) -> None:
+    """Step from dot to dot. The last rows of `walks` bound the square of a step's length."""
     for i in range(len(counts)):
         row, column, down, across = walks[0, i], walks[1, i], walks[2, i], walks[3, i]
-        area, swerve, tried = walks[4, i], walks[5, i], 0
-        while counts[i] < _LENGTH - 2 and tried < len(around):
-            off, aside = around[tried, 0], around[tried, 1]
-            if off * off + aside * aside > 2 * swerve * swerve:
-                break
-            y, x, tried = down + off, across + aside, tried + 1
-            other = areas[row + y, column + x]
-            if (3 * area <= 5 * other) & (3 * other <= 5 * area):
-                is_even = (walks[6, i] <= y * y + x * x) & (y * y + x * x <= walks[7, i])
-                if is_even & (abs(off) <= swerve) & (abs(aside) <= swerve):
-                    row, column, down, across, tried = row + y, column + x, y, x, 0
-                    counts[i] += 1
+        area, swerve, least = walks[4, i], walks[5, i], 0
+        while least < _NONE and counts[i] < _LENGTH - 2:
+            course, heading, least = down, across, _NONE
+            for y in range(course - swerve, course + swerve + 1):
+                for x in range(heading - swerve, heading + swerve + 1):
+                    other = areas[np.uintp(row + y), np.uintp(column + x)]
+                    if other and (3 * area <= 5 * other) & (3 * other <= 5 * area):
+                        miss = (y - course) * (y - course) + (x - heading) * (x - heading)
+                        square = y * y + x * x
+                        if (miss < least) & (walks[6, i] <= square) & (square <= walks[7, i]):
+                            least, down, across = miss, y, x
+            row, column = row + down, column + across
+            counts[i] += least < _NONE
