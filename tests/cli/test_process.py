@@ -110,20 +110,16 @@ def test_a_terminal_gets_a_progress_bar_and_stdout_does_not(noisy):
     assert b"denoising" in shown
 
 
-TRAINS = """
-import numpy, sdude, sdude.neural.network as network
+SHARES = """
+import numba, numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
+sdude.cli.compiling.share()
+numba.njit(lambda: 0)()
 sdude.denoise(numpy.tri(64, dtype=bool), 0.1, method=sdude.Learned())
 print(*(len(each.stats.cache_misses) for each in (network._descend, network._forward)))
 """
-SHARES = """
-import os, numba, sdude.cli.compiling as compiling
-compiling.share()
-numba.njit(lambda: 0)()
-os.wait()
-"""
 
 
-def test_a_second_process_compiles_the_network_that_the_first_will_need(tmp_path):
+@pytest.mark.parametrize(("first", "compiled"), [("", "0 0"), ("sys.executable = 'absent'", "1 1")])
+def test_a_second_process_compiles_the_network_if_it_can(tmp_path, first, compiled):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    python("-c", SHARES, env=environment)
-    assert python("-c", TRAINS, env=environment).stdout == "0 0\n"
+    assert python("-c", f"import sys; {first}{SHARES}", env=environment).stdout.strip() == compiled

@@ -18,8 +18,7 @@ def announce() -> None:
 def share() -> None:
     """Have a second process compile the network, which takes as long as all that comes before it.
 
-    Numba compiles in one thread at a time. What that process has not cached in time, or cannot,
-    this one compiles itself.
+    Numba compiles in one thread at a time. Whatever that process fails to cache, this one compiles.
     """
     _when_compiling(_compile_network)
 
@@ -31,9 +30,12 @@ def _announce() -> None:
 def _compile_network() -> None:
     from subprocess import DEVNULL, Popen
 
+    from sdude.runtime.cache import pending
+
     command = [sys.executable, "-P", "-m", "sdude.neural"]  # -P: nothing from the current folder.
     with suppress(OSError):
         child = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+        pending["sdude.neural.network"] = child.wait
         atexit.register(child.wait)
         atexit.register(child.kill)
 

@@ -3,12 +3,16 @@
 import io
 import pickle
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+# By module, a wait for another process that is compiling its kernels into the cache.
+pending: dict[str, Callable[[], object]] = {}
 
 
 class _Unpickler(pickle.Unpickler):
@@ -68,10 +72,12 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any, allocates: bool) -> None:
         super().__init__(function)
-        self._allocates = allocates
+        self._module, self._allocates = function.__module__, allocates
         self._cache_file: Any = CheckedCacheFile(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if wait := pending.pop(self._module, None):
+            wait()
         if self._allocates:
             rtsys.initialize(context)
         return super()._load_overload(signature, context)
