@@ -35,9 +35,7 @@ def test_texture_is_the_share_of_differing_pairs_in_the_tiles_around():
         return sum(each[4 * first : 4 * last, 8 * first : 8 * last].sum() for each in pairs)
 
     boxes = np.diff([differing(4 - r, 5 + r) for r in (0, 1, 2, 4)])
-    assert windows.texture_at(np.array([35 * 80 + 33]))[0] == pytest.approx(
-        boxes / 64 / [8, 16, 56]
-    )
+    assert windows.find(np.array([35 * 80 + 33]))[1][0] == pytest.approx(boxes / 64 / [8, 16, 56])
 
 
 @pytest.mark.parametrize("shape", SHAPES)

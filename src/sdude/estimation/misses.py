@@ -50,8 +50,9 @@ class Misses:
             for ring in (near[1:_RING], near[_RING:])
         )
         predicted, cube = np.roll(grid.symbols, -1, axis=-1), CUBES[len(grid.shape)]
-        usable = np.ones(grid.shape, bool) if grid.counted is None else grid.counted.copy()
-        usable[..., :-1] &= usable[..., 1:]
+        usable = np.ones(grid.shape, bool)
+        if grid.counted is not None:
+            usable[..., :-1] = grid.counted[..., :-1] & grid.counted[..., 1:]
         usable[..., -1] = False
         codes, dissent = np.empty((2, *grid.shape), np.uint8)
 

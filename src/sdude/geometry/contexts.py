@@ -42,9 +42,8 @@ def contexts_of(grid: Grid, offsets: Offsets, pool: ThreadPool) -> Contexts:
         return out
 
     if possible <= max(1 << 16, grid.symbols.size // 4):
-        return Contexts(
-            codes(flat_offsets, np.uint16 if possible <= 1 << 16 else np.uint32), possible
-        )
+        narrowest = np.min_scalar_type(max(possible - 1, radix))
+        return Contexts(codes(flat_offsets, narrowest.type), possible)
     contexts = Contexts(np.zeros(grid.symbols.size, np.uint16), 1)
     digits = max(d for d in range(1, 33) if radix**d <= 1 << 32)
     for start in range(0, len(offsets), digits):

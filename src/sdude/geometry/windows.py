@@ -72,11 +72,16 @@ class Windows(NamedTuple):
         rows = positions // self.width
         return self.rows[rows] - rows * self.width + positions
 
-    def texture_at(self, positions: Indices) -> NDArray[np.float32]:
-        """The texture around each of these positions."""
-        rows = positions // self.width
-        tiles = self.tile_rows[rows] + (positions - rows * self.width) // self.tile
-        return self.texture.take(tiles, axis=0)
+    def find(self, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
+        """The `places` of these positions, and the texture around each."""
+        places, found = (
+            np.empty_like(positions),
+            np.empty((len(positions), self.texture.shape[1]), np.float32),
+        )
+        _find(
+            self.rows, self.tile_rows, self.width, self.tile, self.texture, positions, places, found
+        )
+        return places, found
 
     def matches(self, first: Offsets, second: Offsets, pool: ThreadPool) -> NDArray[np.uint8]:
         """At each position, for how many i the cells at `first[i]` and `second[i]` are equal."""
@@ -138,11 +143,10 @@ def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int16]
     for z in range(depth):
         for y in range(height):
             line = cells[z, y]
-            for x in range(width // 2):
-                first, second = line[2 * x], line[2 * x + 1]
-                is_real = (first != void) & (second != void)
-                real[2 * x] += is_real
-                differing[2 * x] += is_real & (first != second)
+            for x in range(width - 1):
+                is_real = (x % 2 == 0) & (line[x] != void) & (line[x + 1] != void)
+                real[x] += is_real
+                differing[x] += is_real & (line[x] != line[x + 1])
             if y % 2:
                 _add_pairs(cells[z, y - 1], line, void, real, differing)
             if z % 2:
@@ -173,6 +177,27 @@ def _add_pairs(
         is_real = (first[x] != void) & (second[x] != void)
         real[x] += is_real
         differing[x] += is_real & (first[x] != second[x])
+
+
+@lean_kernel
+def _find(
+    rows: Indices,
+    tile_rows: Indices,
+    width: int,
+    side: int,
+    texture: NDArray[np.float32],
+    positions: Indices,
+    places: Indices,
+    found: NDArray[np.float32],
+) -> None:
+    for i in range(len(positions)):
+        row, column = divmod(np.uintp(positions[i]), np.uintp(width))
+        places[i], tile = (
+            rows[row] + np.intp(column),
+            np.uintp(tile_rows[row]) + column // np.uintp(side),
+        )
+        for ring in range(texture.shape[1]):
+            found[i, ring] = texture[tile, ring]
 
 
 @lean_kernel

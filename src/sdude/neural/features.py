@@ -102,7 +102,7 @@ class Features(NamedTuple):
         rows = np.count_nonzero(options >= 0)
         inputs = np.empty((rows, self.inputs), np.float32) if out is None else out[:rows]
         assert inputs.shape == (rows, self.inputs)
-        places, texture = windows.places(positions), windows.texture_at(positions)
+        places, texture = windows.find(positions)
         offsets = self.offsets @ windows.strides
         lines = offsets[0][self.offsets[0, :, -1] == 0]  # A cell of each line of the window.
         near = np.empty(len(self.weights), windows.symbols.dtype)

@@ -110,12 +110,14 @@ class Trainer:
         """The source of one replica's examples."""
         features, binary = self._features, len(self._channel) == 2
         positions, done = self.positions(steps * BATCH, rng), 0
+        seen = self._noisy.take(positions)
         plain = max(_PLAIN_EPOCHS * self.epoch / len(positions), _PLAIN_SHARE)
         relative = (self._channel / (self._channel.max(axis=0) + 1e-12)).astype(np.float32)
 
         def draw(count: int) -> Examples:
             nonlocal done
-            some, share = positions[done : done + count], done / len(positions)
+            span, share = slice(done, done + count), done / len(positions)
+            some = positions[span]
             done += count
             options, views = features.options(self.windows, some), np.zeros(count, np.uint8)
             if share < 1 - plain:  # Turned and negative copies stretch small data.
@@ -125,7 +127,7 @@ class Trainer:
             # Through a noisy channel a confident mistake has no slope, so begin with a sharper one.
             channel = relative ** (3 - 2 * share / _WARM_UP) if share < _WARM_UP else relative
             inputs = features.read(self.windows, some, options, views)
-            return Examples(inputs, *_likelihoods(options, self._rest, channel, self._noisy[some]))
+            return Examples(inputs, *_likelihoods(options, self._rest, channel, seen[span]))
 
         return draw
 
@@ -135,7 +137,7 @@ def _shuffled(positions: Indices, rng: np.random.Generator) -> Indices:
     if len(positions) < _MANY:
         return rng.permutation(positions)
     sets = positions[: len(positions) // (4 * BATCH) * 4 * BATCH].reshape(-1, 4)
-    return sets[rng.permutation(len(sets))].reshape(-1, BATCH, 4).transpose(0, 2, 1).ravel()
+    return sets.take(rng.permutation(len(sets)), 0).reshape(-1, BATCH, 4).transpose(0, 2, 1).ravel()
 
 
 @kernel
