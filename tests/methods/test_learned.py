@@ -116,7 +116,9 @@ def test_risks_are_the_posterior_times_the_loss():
     seen = rng.integers(4, size=9)
     posterior = chances * likelihood[seen]
     expected = posterior / posterior.sum(axis=1, keepdims=True) @ loss
-    assert learned._risks(chances, seen, likelihood, loss) == pytest.approx(expected, 1e-5)
+    risks = np.zeros((len(seen), loss.shape[1]), "f4")
+    learned._risks(chances, seen, likelihood, loss, risks)
+    assert risks == pytest.approx(expected, 1e-5)
 
 
 def test_shifts_overrule_the_network_only_where_it_is_wrong():

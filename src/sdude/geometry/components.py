@@ -33,9 +33,12 @@ def find_runs(values: NDArray[Any]) -> Ints:
     is_first[:, 0] = True
     np.not_equal(values[:, 1:], values[:, :-1], out=is_first[:, 1:])
     firsts = np.flatnonzero(is_first)
-    runs, rows = np.empty((len(firsts), 4), np.int32), firsts // width
-    runs[:, 0], runs[:, 1], runs[:, 3] = rows, firsts - rows * width, np.ravel(values).take(firsts)
-    runs[:, 2] = runs[:, 1] + np.diff(firsts, append=values.size)
+    runs = np.zeros((len(firsts), 4), np.int32)
+    rows, starts, stops, held = runs.T
+    rows[:], held[:] = firsts // width, np.ravel(values).take(firsts)
+    starts[:] = firsts - rows * np.intp(width)
+    stops[:-1] = starts[1:]
+    stops[stops == 0] = width
     return runs
 
 
@@ -55,7 +58,7 @@ def _join(runs: Ints, gaps: NDArray[np.intp], slack: int, parents: Ints) -> int:
                 above += 1
             other = above
             while runs[other, 0] == row and runs[other, 1] < stop:
-                later, earlier = run, other if runs[other, 3] == runs[run, 3] else run
+                later, earlier = run, (other if runs[other, 3] == runs[run, 3] else run)
                 while parents[later] != parents[earlier]:
                     if parents[later] < parents[earlier]:
                         later, earlier = earlier, later

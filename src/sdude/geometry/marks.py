@@ -37,9 +37,8 @@ class Marks:
     def with_holes(cls, ink: Mask) -> tuple["Marks", "Marks"]:
         """The marks of the ink, and the 4-connected ones of the paper."""
         runs = find_runs(ink)
-        return cls._of_runs(ink.shape, runs, is_ink=True), cls._of_runs(
-            ink.shape, runs, is_ink=False
-        )
+        marks, holes = (cls._of_runs(ink.shape, runs, is_ink=each) for each in (True, False))
+        return marks, holes
 
     @classmethod
     def _of_runs(cls, shape: tuple[int, ...], runs: Ints, *, is_ink: bool) -> "Marks":

@@ -74,13 +74,9 @@ class Windows(NamedTuple):
 
     def find(self, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
         """The `places` of these positions, and the texture around each."""
-        places, found = (
-            np.empty_like(positions),
-            np.empty((len(positions), self.texture.shape[1]), np.float32),
-        )
-        _find(
-            self.rows, self.tile_rows, self.width, self.tile, self.texture, positions, places, found
-        )
+        places = np.empty_like(positions)
+        found = np.empty((len(positions), self.texture.shape[1]), np.float32)
+        _find(self, positions, places, found)
         return places, found
 
     def matches(self, first: Offsets, second: Offsets, pool: ThreadPool) -> NDArray[np.uint8]:
@@ -181,23 +177,15 @@ def _add_pairs(
 
 @lean_kernel
 def _find(
-    rows: Indices,
-    tile_rows: Indices,
-    width: int,
-    side: int,
-    texture: NDArray[np.float32],
-    positions: Indices,
-    places: Indices,
-    found: NDArray[np.float32],
+    windows: Windows, positions: Indices, places: Indices, found: NDArray[np.float32]
 ) -> None:
+    width, side = np.uintp(windows.width), np.uintp(windows.tile)
     for i in range(len(positions)):
-        row, column = divmod(np.uintp(positions[i]), np.uintp(width))
-        places[i], tile = (
-            rows[row] + np.intp(column),
-            np.uintp(tile_rows[row]) + column // np.uintp(side),
-        )
-        for ring in range(texture.shape[1]):
-            found[i, ring] = texture[tile, ring]
+        row, column = divmod(np.uintp(positions[i]), width)
+        places[i] = windows.rows[row] + np.intp(column)
+        tile = np.uintp(windows.tile_rows[row]) + column // side
+        for ring in range(found.shape[1]):
+            found[i, ring] = windows.texture[tile, ring]
 
 
 @lean_kernel

@@ -60,10 +60,8 @@ class Layers(NamedTuple):
     @classmethod
     def of(cls, flat: Floats, sizes: tuple[int, int, int]) -> "Layers":
         inputs, first, second = sizes
-        start, stop = (inputs + 1) * first, -second - 1
-        return cls(
-            flat[:start].reshape(-1, first), flat[start:stop].reshape(-1, second), flat[stop:]
-        )
+        one, two, last = np.split(flat, [(inputs + 1) * first, -second - 1])
+        return cls(one.reshape(-1, first), two.reshape(-1, second), last)
 
 
 class Workspace(NamedTuple):

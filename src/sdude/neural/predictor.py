@@ -1,7 +1,6 @@
 """Trained networks, which give the distribution of each clean symbol from its context alone."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -28,9 +27,7 @@ class Predictor:
             some = positions[start : start + _PIECE]
             options = self.features.options(windows, some)
             inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8), rows)
-            scores = reduce(np.add, (each.score(inputs) for each in self.networks)) / len(
-                self.networks
-            )
+            scores = np.mean([network.score(inputs) for network in self.networks], axis=0)
             _spread(options, self.rest, scores, chances[start:])
         return chances
 

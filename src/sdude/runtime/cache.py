@@ -86,6 +86,5 @@ class KernelCache(FunctionCache):
 def enable_caching(dispatcher: Any) -> None:
     """Cache a jitted function's code on disk, if any folder for that is writable."""
     with suppress(RuntimeError, AttributeError):  # No such folder; or the JIT is switched off.
-        dispatcher._cache = KernelCache(
-            dispatcher.py_func, dispatcher.targetoptions.get("_nrt", True)
-        )
+        allocates = dispatcher.targetoptions.get("_nrt", True)
+        dispatcher._cache = KernelCache(dispatcher.py_func, allocates)

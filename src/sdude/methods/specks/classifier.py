@@ -77,10 +77,8 @@ class Classifier:
         verdicts = (wrong > self.least).view(np.uint8)
         of_marks, of_holes = parts.marks.means(wrong), parts.holes.means(wrong)
         for marks, chance in (parts.marks, of_marks), (parts.holes, of_holes):
-            # A dot stays or goes whole.
-            marks.painted(
-                (marks.area <= SMALL) * np.where(chance > self.least, _GOES, _STAYS), verdicts
-            )
+            whole = np.where(chance > self.least, _GOES, _STAYS)  # A dot stays or goes whole.
+            marks.painted(whole * (marks.area <= SMALL), verdicts)
         parts.marks.painted(in_rows(parts.marks, of_marks > self.least / 2) * _STAYS, verdicts)
         return verdicts == _GOES, wrong
 

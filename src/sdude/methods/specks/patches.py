@@ -9,6 +9,7 @@ weights that were trained on simulated pages.
 
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,12 @@ _BOX = 5  # Around it lie so many rows and columns of boxes, each of so many pix
 _REACH = _BOX**2 // 2
 _SIDE = 2 * _RADIUS + 1
 _INPUTS = _SIDE**2 + _BOX**2
-# The runs of inputs that lie side by side: the first input, and its plane, row and column.
+# The runs of inputs that lie side by side: each one's plane, row and column, and its first input.
+_STEPS = (np.arange(_BOX) - _BOX // 2) * _BOX
 _RUNS = np.array(
-    [(i * _SIDE, 0, i - _RADIUS, -_RADIUS) for i in range(_SIDE)]
-    + [
-        (_SIDE**2 + i, 1, *(np.multiply(divmod(i, _BOX), _BOX) - _BOX // 2 * _BOX))
-        for i in range(_BOX**2)
-    ]
+    [(0, i - _RADIUS, -_RADIUS) for i in range(_SIDE)] + [*product([1], _STEPS, _STEPS)]
 )
+_FIRSTS = np.append(np.arange(_SIDE) * _SIDE, np.arange(_SIDE**2, _INPUTS))
 _PAPER, _SCALE = np.float32(-0.75), np.float32(2 / _BOX**2)  # So that ink reads as 1.25.
 _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
 
@@ -72,11 +71,8 @@ class PatchReader:
         """A row of the classifier's inputs for each place."""
         inputs, (_, height, width) = np.empty((len(places), _INPUTS), np.float32), self.planes.shape
         centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
-        offsets, patch = (
-            _RUNS[:, 1:] @ (height * width, width, 1),
-            np.empty(_INPUTS + RUN, np.uint8),
-        )
-        _read(self.planes.ravel(), centres, offsets, _RUNS[:, 0].copy(), patch, inputs)
+        offsets, patch = _RUNS @ (height * width, width, 1), np.empty(_INPUTS + RUN, np.uint8)
+        _read(self.planes.ravel(), centres, offsets, _FIRSTS, patch, inputs)
         return inputs
 
     def only(self, kept: Mask) -> "PatchReader":

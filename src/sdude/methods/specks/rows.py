@@ -15,6 +15,7 @@ _UNEVEN = 1.5  # and by which its step may differ in length.
 _LENGTH = 5  # The fewest dots in a row. Dense dust makes rows of four.
 _LARGE = 20  # Pixels. Specks of this area are too few to line up, so such dots may stray further.
 _MARGIN = _PITCH + 2 * _SWERVE * _LENGTH
+_REACHES = 8, 20, _PITCH  # Short steps are tried first, which settles the many dots of a screen.
 _PIECE = 4096  # Dots whose neighbours are listed at once. This bounds the memory.
 _NONE = _MARGIN**2  # More than any dot misses its course by.
 
@@ -25,28 +26,31 @@ def in_rows(marks: Marks, asked: Mask) -> Mask:
     areas, found = np.zeros(np.add(marks.shape, 2 * _MARGIN), np.uint8), np.zeros_like(asked)
     rows, columns = np.add(marks.centres(dots), _MARGIN, dtype=np.intp)
     areas[rows, columns] = area = marks.area[dots]
-    for own, other in _pairs(rows, columns, np.flatnonzero(asked[dots])):
-        down, across = rows[other] - rows[own], columns[other] - columns[own]
-        is_like = (3 * area[own] <= 5 * area[other]) & (3 * area[other] <= 5 * area[own])
-        kept = np.flatnonzero(is_like & (abs(down) <= _PITCH) & ((down != 0) | (across != 0)))
-        own, other, down, across = own[kept], other[kept], down[kept], across[kept]
-        ahead = _followed(areas, area[own], rows[other], columns[other], down, across)
-        kept = np.flatnonzero(ahead)  # Or else the row, if any, is found from its other side.
-        own, down, across = own[kept], down[kept], across[kept]
-        behind = _followed(areas, area[own], rows[own], columns[own], -down, -across)
-        found[dots[own[2 + ahead[kept] + behind >= _LENGTH]]] = True
+    for reach in _REACHES:
+        for own, other in _pairs(rows, columns, np.flatnonzero((asked & ~found)[dots]), reach):
+            down, across = rows[other] - rows[own], columns[other] - columns[own]
+            is_like = (3 * area[own] <= 5 * area[other]) & (3 * area[other] <= 5 * area[own])
+            kept = np.flatnonzero(is_like & (abs(down) <= reach) & ((down != 0) | (across != 0)))
+            own, other, down, across = own[kept], other[kept], down[kept], across[kept]
+            ahead = _followed(areas, area[own], rows[other], columns[other], down, across)
+            kept = np.flatnonzero(ahead)  # Or else the row, if any, is found from its other side.
+            own, down, across = own[kept], down[kept], across[kept]
+            behind = _followed(areas, area[own], rows[own], columns[own], -down, -across)
+            found[dots[own[2 + ahead[kept] + behind >= _LENGTH]]] = True
     return found
 
 
-def _pairs(rows: Indices, columns: Indices, asked: Indices) -> Iterator[tuple[Indices, Indices]]:
-    """The `asked` dots, each with those within `_PITCH` columns in its band of rows or the next."""
+def _pairs(
+    rows: Indices, columns: Indices, asked: Indices, reach: int
+) -> Iterator[tuple[Indices, Indices]]:
+    """The `asked` dots, each with those within `reach` columns in its band of rows or the next."""
     width = columns.max(initial=0) + _MARGIN
-    keys = rows // _PITCH * width + columns
+    keys = rows // reach * width + columns
     order = np.argsort(keys)
     for start in range(0, len(asked), _PIECE):
         own = asked[start : start + _PIECE]
         middles = (keys[own, None] + (-width, 0, width)).ravel()
-        first, last = np.searchsorted(keys[order], [middles - _PITCH, middles + _PITCH + 1])
+        first, last = np.searchsorted(keys[order], [middles - reach, middles + reach + 1])
         counts = last - first
         others = np.arange(counts.sum()) + np.repeat(last - counts.cumsum(), counts)
         yield own.repeat(3).repeat(counts), order[others]
