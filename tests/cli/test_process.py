@@ -43,7 +43,8 @@ def test_only_the_first_run_says_that_it_compiles(noisy, tmp_path):
     line = ["-m", "sdude", "denoise", "noisy.png", "-o", "out.png", "--overwrite", "--noise", "1%"]
     line += ["--method", "dude", "-k", "1"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert python(*line, env=environment).stderr.count("compiling") == 1
+    first = python("-X", "importtime", *line, env=environment).stderr
+    assert first.count("sdude: compiling") == 1 and "scipy.linalg" not in first
     assert python(*line, env=environment).stderr == ""
 
 

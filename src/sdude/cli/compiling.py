@@ -8,10 +8,12 @@ from contextlib import suppress
 from functools import cache
 
 from sdude.cli.terminal import note
+from sdude.runtime import process
 
 
-def announce() -> None:
-    """Say so, once."""
+def prepare() -> None:
+    """Have the command say so, once, and load no more of the compiler than it needs."""
+    _when_compiling(process.compile_without_blas)
     _when_compiling(_announce)
 
 

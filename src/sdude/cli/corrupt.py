@@ -39,7 +39,7 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
     noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
     work = Corruption(noise, flags["nodata"], np.random.default_rng(seed), terminal.warn)
     if noise:
-        compiling.announce()
+        compiling.prepare()
     with naming(path):
         work.run(jobs.Job(path, output), options.read_options(flags), overwrite=overwrite)
     for text in work.notes:

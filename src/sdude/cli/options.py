@@ -278,7 +278,7 @@ def settings(method: Method, flags: Flags) -> "Settings":
     """The flags of `denoising` as one value, with the files that they name read."""
     from sdude.files.settings import Settings
 
-    compiling.announce()
+    compiling.prepare()
     return Settings.load(
         read_options(flags),
         method,

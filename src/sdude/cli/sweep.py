@@ -62,7 +62,7 @@ def sweep(path: Path, output: Path | None, k: int, m: tuple[int, ...], **flags: 
         if output:
             figure = require("matplotlib.figure", "plot", "A plot").Figure(layout="constrained")
             temporary = stack.enter_context(atomic_write(output, overwrite=flags["overwrite"]))
-        compiling.announce()
+        compiling.prepare()
         with naming(path), terminal.progress("sweeping") as show:
             excluded = [*page.nodata, *nodata]
             curves = experiment.sweep(

@@ -14,5 +14,6 @@ def _blank(count: int) -> Examples:
 
 if __name__ == "__main__":
     process.tune()
+    process.compile_without_blas()
     network = Network.random((LANES, LANES, LANES), np.random.default_rng(0))
     network.trained([_blank], 1, ThreadPool(), rate=0)

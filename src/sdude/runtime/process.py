@@ -20,3 +20,13 @@ def tune() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting, size in _MALLOC.items():  # Memory that is given back costs a fault a page.
             mallopt(setting, size)
+
+
+def compile_without_blas() -> None:
+    """Keep Numba's compiler from importing SciPy's linear algebra, which no kernel uses."""
+    import numba.np.linalg
+
+    def absent() -> None:
+        raise ImportError("kernels do without BLAS")
+
+    numba.np.linalg.ensure_blas = absent
