@@ -140,3 +140,13 @@ def test_too_many_dimensions_are_refused_but_the_default_copes():
     with pytest.raises(ValueError, match="up to 3 dimensions"):
         sdude.denoise(noisy, 0.1, method=Learned())
     assert errors(clean, noisy, None, None) < 0.04
+
+
+@pytest.mark.parametrize("shape", [(5000,), (40, 50), (9, 10, 11)])
+@pytest.mark.parametrize("size", [2, 5])
+def test_scattered_cells_have_the_cases_that_they_have_in_their_rows(shape, size):
+    rng = np.random.default_rng(0)
+    grid = Grid(rng.integers(size, size=shape, dtype="u1"), size, 0)
+    windows, positions = Windows.of(grid), rng.integers(grid.count, size=5000)
+    every = Cases.of(windows, size, slice(0, grid.count))
+    assert np.array_equal(Cases.at(windows, size, positions), np.take(every, positions, axis=1))

@@ -30,10 +30,9 @@ def naive_loss(weights, examples):
 def test_products_are_numpys(rows, depth, columns):
     rng = np.random.default_rng(0)
     left, right = rng.random((rows, depth), "f4"), rng.random((depth, columns), "f4")
-    biased, gates = (
-        np.vstack([right, -depth / 2 * rng.random(columns, "f4")]),
-        rng.integers(2, size=(rows, columns)),
-    )
+    # Each sum is far from 0 on one side or the other, so no digits cancel.
+    biased = np.vstack([right, rng.choice(np.float32([1, -depth - 1]), columns)])
+    gates = rng.integers(2, size=(rows, columns))
     for how, stored, count, expected in (
         (products.TURNED, left.T.copy(), depth, left @ right),
         (products.RECTIFIED, left, rows, (left @ right + biased[-1]).clip(min=0)),
@@ -41,7 +40,7 @@ def test_products_are_numpys(rows, depth, columns):
     ):
         room = np.pad(gates, [(0, 6), (0, 0)], constant_values=7).astype("f4")
         products.multiply(stored, biased, room, count, how)
-        assert room[:rows] == pytest.approx(expected, abs=1e-4) and (room[rows:] == 7).all()
+        assert room[:rows] == pytest.approx(expected, 1e-5) and (room[rows:] == 7).all()
 
 
 def test_aligned_arrays_start_on_a_cache_line():

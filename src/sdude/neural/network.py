@@ -27,7 +27,7 @@ _WARM_UP = 30  # Steps in which the rate rises, while Adam's moments settle.
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # 1 - beta for each of Adam's moments. A run is too short for the usual 0.001.
 _MEAN_PACE, _SQUARE_PACE, _EPSILON = np.float32(0.1), np.float32(0.01), np.float32(1e-7)
-# These keep denormal numbers, which are slow, out of the gradients and the moments.
+# These keep overflow, and denormal numbers, which are slow, out of the gradients and the moments.
 _SUREST, _LEAST_EVIDENCE, _LEAST_SLOPE = np.float32(25), np.float32(1e-20), np.float32(1e-15)
 _ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
 

@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.components import label_regions
+from sdude.geometry.components import Ints, label_regions
 from sdude.geometry.grid import as_volume
 from sdude.runtime.jit import kernel
-
-Ints = NDArray[np.int32]
 
 
 class Patches(NamedTuple):

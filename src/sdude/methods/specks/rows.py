@@ -47,10 +47,11 @@ def _pairs(
     width = columns.max(initial=0) + _MARGIN
     keys = rows // reach * width + columns
     order = np.argsort(keys)
+    ranked = keys[order]
     for start in range(0, len(asked), _PIECE):
         own = asked[start : start + _PIECE]
         middles = (keys[own, None] + (-width, 0, width)).ravel()
-        first, last = np.searchsorted(keys[order], [middles - reach, middles + reach + 1])
+        first, last = np.searchsorted(ranked, [middles - reach, middles + reach + 1])
         counts = last - first
         others = np.arange(counts.sum()) + np.repeat(last - counts.cumsum(), counts)
         yield own.repeat(3).repeat(counts), order[others]
