@@ -116,7 +116,7 @@ import numba, numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
 sdude.cli.compiling.share()
 numba.njit(lambda: 0)()
 sdude.denoise(numpy.tri(64, dtype=bool), 0.1, method=sdude.Learned())
-print(*(len(each.stats.cache_misses) for each in (network._descend, network._forward)))
+print(*(len(each.stats.cache_misses) for each in (network._step, network._forward)))
 """
 
 

@@ -62,9 +62,10 @@ def test_erasures_are_filled_and_nothing_else_changes():
 
 def test_the_loss_steers_the_errors():
     clean = samples.text((200, 200))
-    noisy = sdude.add_noise(clean, 0.15, seed=0)
+    copies = [sdude.add_noise(clean, 0.15, seed=seed) for seed in range(3)]  # One varies too much.
     plain, careful = (
-        sdude.denoise(noisy, 0.15, method=Learned(), loss=loss) for loss in (None, [[0, 9], [1, 0]])
+        np.array([sdude.denoise(noisy, 0.15, method=Learned(), loss=loss) for noisy in copies])
+        for loss in (None, [[0, 9], [1, 0]])
     )
     assert (careful > clean).sum() < 0.5 * (plain > clean).sum()
 

@@ -35,7 +35,8 @@ def test_texture_is_the_share_of_differing_pairs_in_the_tiles_around():
         return sum(each[4 * first : 4 * last, 8 * first : 8 * last].sum() for each in pairs)
 
     boxes = np.diff([differing(4 - r, 5 + r) for r in (0, 1, 2, 4)])
-    assert windows.find(np.array([35 * 80 + 33]))[1][0] == pytest.approx(boxes / 64 / [8, 16, 56])
+    (tile,) = windows.find(np.array([35 * 80 + 33]))[1]
+    assert windows.texture[tile] == pytest.approx(boxes / 64 / [8, 16, 56])
 
 
 @pytest.mark.parametrize("shape", SHAPES)

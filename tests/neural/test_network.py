@@ -34,7 +34,9 @@ def test_products_are_numpys(rows, depth, columns):
     biased = np.vstack([right, rng.choice(np.float32([1, -depth - 1]), columns)])
     gates = rng.integers(2, size=(rows, columns))
     for how, stored, count, expected in (
+        (products.PLAIN, left, rows, left @ right),
         (products.TURNED, left.T.copy(), depth, left @ right),
+        (products.ADDED, left.T.copy(), depth, left @ right + gates),
         (products.RECTIFIED, left, rows, (left @ right + biased[-1]).clip(min=0)),
         (products.GATED, left, rows, left @ right * gates),
     ):
@@ -70,7 +72,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood():
     network._forward(layers, inputs, work.first, work.second, work.scores)
     network._loss_slopes(work.scores, examples, 0, 4)
     network._backward(layers, inputs, work, network.Layers.of(gradient, SIZES))
-    assert gradient == pytest.approx(slopes, abs=1e-5)
+    assert gradient - 1 == pytest.approx(slopes, abs=1e-5)
 
 
 def test_training_finds_the_truth_behind_noisy_labels():
@@ -81,7 +83,7 @@ def test_training_finds_the_truth_behind_noisy_labels():
         seen = (inputs[:, 0] * inputs[:, 1] > 0) ^ (rng.random(count) < 0.2)
         return Examples.yes_or_no(inputs, np.where(seen, 0.8, 0.2), np.where(seen, 0.2, 0.8))
 
-    net = Network.random(SIZES, rng).trained([draw], 800, ThreadPool(), rate=0.01)
+    net = Network.random(SIZES, rng).trained([draw], 200, ThreadPool())
     inputs = draw(2000).inputs
     assert np.mean((net.score(inputs) > 0) == (inputs[:, 0] * inputs[:, 1] > 0)) > 0.95
 
@@ -98,8 +100,7 @@ def test_replicas_learn_what_neither_could_alone_in_any_number_of_threads():
 
     start = Network.random(SIZES, np.random.default_rng(0))
     one, two = (
-        start.trained([teaching(0), teaching(1)], 200, ThreadPool(workers), rate=0.01)
-        for workers in (1, 2)
+        start.trained([teaching(0), teaching(1)], 200, ThreadPool(workers)) for workers in (1, 2)
     )
     assert (one.weights == two.weights).all()
     axes = np.eye(7, dtype="f4")[:2]

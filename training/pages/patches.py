@@ -13,9 +13,9 @@ from training.pages.dust import scattered
 from training.pages.scans import office_scan
 from training.pages.sheets import new_sheet
 
-_PAGES, _STEPS = 1500, 20_000
+_PAGES, _STEPS = 1500, 5000
 _MIXED = 32  # Pages in one draw.
-_LEARNING_RATE, _DECAY = 0.004, 0.05
+_DECAY = 0.05
 
 Page = tuple[PatchReader, np.ndarray]  # The places to learn from, and which of them are dust.
 
@@ -30,7 +30,7 @@ def main() -> None:
     pages, rng = list(map(_dusty_page, range(_PAGES))), np.random.default_rng(0)
     draws = [partial(_mixed, pages, own) for own in rng.spawn(REPLICAS)]
     network = Network.random(patches.SIZES, rng)
-    network = network.trained(draws, _STEPS, ThreadPool(), rate=_LEARNING_RATE, decay=_DECAY)
+    network = network.trained(draws, _STEPS, ThreadPool(), _DECAY)
     np.save(patches.WEIGHTS, network.weights.astype(np.float16))
 
 

@@ -27,7 +27,7 @@ _WINDOWS = (4, 12, 56)  # Pairs of neighbours.
 _SIGMAS = 3.5  # Wide, since the least of many bounds is taken.
 _FIRST_RATE = 0.1  # Assumed until the smallest window has given one.
 _CORE, _LEVEL = 1 / 8, 0.05  # The surest part of the cells, and how far its rate may be from all's.
-_EPOCHS, _STEPS = 8, (150, 1000)  # A ranking needs less training than a denoiser.
+_EPOCHS, _STEPS = 5, (40, 150)  # A ranking needs less training than a denoiser.
 _LEARNED_WINDOW = 40  # The pairs of neighbours that a network in effect weighs.
 _RANKED = 1 << 17  # The most cells, beside the hard ones, that a network is asked about.
 

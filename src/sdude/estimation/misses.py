@@ -79,9 +79,15 @@ class Misses:
         Only `which` regions are counted.
         """
         offsets, shape = template(_WINDOW // 2, len(tile)) @ self.windows.strides, self.codes.shape
-        lines = by_cell(regions, (*tile[:-1], 1), (*shape[:-1], regions.shape[-1]))
-        runs = find_runs(lines.reshape(-1, lines.shape[-1]))
-        row, first, last, region = runs.compress(which[runs[:, 3]], axis=0).T.astype(np.intp)
+        # The runs of each line of tiles, repeated for each line of cells in it.
+        runs = find_runs(regions.reshape(-1, regions.shape[-1]))
+        runs = runs.compress(which[runs[:, 3]], axis=0).astype(np.intp)
+        lines = np.arange(regions[..., 0].size).reshape(regions.shape[:-1])
+        lines = by_cell(lines, tile[:-1], shape[:-1]).ravel()
+        starts, stops = np.searchsorted(runs[:, 0], [lines, lines + 1])
+        row = np.arange(len(lines)).repeat(stops - starts)
+        skipped = stops - (stops - starts).cumsum()
+        _, first, last, region = runs[np.arange(len(row)) + skipped[row]].T
         first, last = first * tile[-1], np.minimum(last * tile[-1], shape[-1])
         stretches = np.stack(
             [self.windows.rows[row] + first, row * shape[-1] + first, last - first, region]

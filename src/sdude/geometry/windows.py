@@ -72,12 +72,11 @@ class Windows(NamedTuple):
         rows = positions // self.width
         return self.rows[rows] - rows * self.width + positions
 
-    def find(self, positions: Indices) -> tuple[Indices, NDArray[np.float32]]:
-        """The `places` of these positions, and the texture around each."""
-        places = np.empty_like(positions)
-        found = np.empty((len(positions), self.texture.shape[1]), np.float32)
-        _find(self, positions, places, found)
-        return places, found
+    def find(self, positions: Indices) -> tuple[Indices, Indices]:
+        """The `places` of these positions, and their rows of `texture`."""
+        places, tiles = np.empty_like(positions), np.empty_like(positions)
+        _find(self.rows, self.width, self.tile_rows, self.tile, positions, places, tiles)
+        return places, tiles
 
     def matches(self, first: Offsets, second: Offsets, pool: ThreadPool) -> NDArray[np.uint8]:
         """At each position, for how many i the cells at `first[i]` and `second[i]` are equal."""
@@ -177,15 +176,18 @@ def _add_pairs(
 
 @lean_kernel
 def _find(
-    windows: Windows, positions: Indices, places: Indices, found: NDArray[np.float32]
+    rows: Indices,
+    width: int,
+    tile_rows: Indices,
+    tile: int,
+    positions: Indices,
+    places: Indices,
+    tiles: Indices,
 ) -> None:
-    width, side = np.uintp(windows.width), np.uintp(windows.tile)
     for i in range(len(positions)):
-        row, column = divmod(np.uintp(positions[i]), width)
-        places[i] = windows.rows[row] + np.intp(column)
-        tile = np.uintp(windows.tile_rows[row]) + column // side
-        for ring in range(found.shape[1]):
-            found[i, ring] = windows.texture[tile, ring]
+        row, column = divmod(np.uintp(positions[i]), np.uintp(width))
+        places[i] = rows[row] + np.intp(column)
+        tiles[i] = tile_rows[row] + np.intp(column * (1 / tile))  # Exact, for a power of two.
 
 
 @lean_kernel

@@ -4,6 +4,7 @@ One network serves all classes. A row says where in the window there is evidence
 what is learned of one class's lines and edges carries over to the rare ones.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdude.geometry.templates import template
 from sdude.geometry.windows import Indices, Windows, margin_of, turned
 from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
-from sdude.runtime.jit import float_kernel, kernel, prefetch
+from sdude.runtime.jit import RUN, copy_run, float_kernel, kernel, prefetch
 
 Options = NDArray[np.int16]  # A row of classes for each position, likeliest first, then -1.
 
@@ -26,10 +27,14 @@ _MOST_OPTIONS = 6  # Each costs a row, and few cells lie near more classes.
 _NAMED_CLASSES = 16  # The commonest have an input of their own.
 _FALL_OFF = 0.9, 1.1  # The power of distance by which inputs shrink: for two values, and for more.
 _TEXTURE_SPREAD = 0.4  # The deviation of a texture input, so that it starts with a neighbour's say.
+_TILES = 1 << 13  # About so many show how texture varies.
+_AHEAD = 8  # Positions by which the prefetching leads.
 
 
 class Features(NamedTuple):
     offsets: NDArray[np.intp]  # By view, neighbour and axis. View 0 is the data as it lies.
+    runs: Indices  # The neighbours are in reading order, and these start a run that lies together.
+    nearest: Indices  # Their numbers, nearest first.
     weights: Floats  # By neighbour: far ones start with less say.
     evidence: Floats  # By class and symbol, from -1 to 1.
     likeliest: NDArray[np.int16]  # The class that each symbol points to, or -1.
@@ -46,9 +51,13 @@ class Features(NamedTuple):
         """For `channel`, whose clean classes fill about these `shares` of the data."""
         ndim, classes = len(windows.strides), len(channel)
         binary = classes == 2
-        size = "large" if len(windows.rows) * windows.width > LARGE else "small"
-        offsets = template(_PAIRS[size if binary else "classes"] // (3 if ndim == 1 else 1), ndim)
-        assert np.abs(offsets).max() <= margin_of(ndim)
+        is_large = len(windows.rows) * windows.width > LARGE
+        pairs = _PAIRS[("large" if is_large else "small") if binary else "classes"]
+        offsets = template(pairs // (3 if ndim == 1 else 1), ndim)
+        assert np.abs(offsets).max() + RUN // windows.strides[0] < margin_of(ndim)
+        offsets = offsets[order := np.lexsort(offsets.T[::-1])]
+        breaks = np.flatnonzero(np.diff(offsets @ windows.strides) != 1) + 1
+        runs = [range(*ends, RUN) for ends in itertools.pairwise([0, *breaks, len(offsets)])]
         distance = np.linalg.norm(offsets, axis=1)
         weights = distance ** -_FALL_OFF[not binary]
         top = np.sort(channel, axis=0)
@@ -59,19 +68,21 @@ class Features(NamedTuple):
         tags = np.column_stack(
             [np.eye(classes)[ranks, :_NAMED_CLASSES], np.log(shares + 1e-5) / 4 + 1]
         )
-        spread = windows.texture.std(axis=0, dtype=np.float64) + 1e-3
+        texture = windows.texture[:: len(windows.texture) // _TILES | 1].astype(np.float64)
         return cls(
-            turned(offsets),
+            offsets[None] if is_large else turned(offsets),  # Large data needs no stretching.
+            np.concatenate(runs).astype(np.intp),
+            np.argsort(order),
             (weights / np.sqrt(np.mean(weights**2))).astype(np.float32),
             np.pad(evidence / np.abs(evidence).max(), [(0, 1), (0, 1)]).astype(np.float32),
             np.append(likeliest, -1).astype(np.int16),
             np.pad(tags[:, :1] if binary else tags, [(0, 1), (0, 0)]).astype(np.float32),
-            (distance[:_VOTERS] ** -2).astype(np.float32),
+            (np.sort(distance)[:_VOTERS] ** -2).astype(np.float32),
             _LEAST_VOTE if ndim > 1 else 0.0,
             min(classes - 1, _MOST_OPTIONS),
             0 if binary else min(_RIVAL_NEIGHBOURS, len(offsets)),
-            windows.texture.mean(axis=0, dtype=np.float64).astype(np.float32),
-            (_TEXTURE_SPREAD / spread).astype(np.float32),
+            texture.mean(axis=0).astype(np.float32),
+            (_TEXTURE_SPREAD / (texture.std(axis=0) + 1e-3)).astype(np.float32),
         )
 
     @property
@@ -86,7 +97,7 @@ class Features(NamedTuple):
         if self.most_options == 1:
             return np.ones((len(positions), 1), np.int16)
         options = np.full((len(positions), self.most_options), -1, np.int16)
-        offsets = self.offsets[0, :_VOTERS] @ windows.strides
+        offsets = self.offsets[0, self.nearest[:_VOTERS]] @ windows.strides
         _elect(windows.symbols, self, offsets, windows.places(positions), options)
         return options
 
@@ -102,11 +113,10 @@ class Features(NamedTuple):
         rows = np.count_nonzero(options >= 0)
         inputs = np.empty((rows, self.inputs), np.float32) if out is None else out[:rows]
         assert inputs.shape == (rows, self.inputs)
-        places, texture = windows.find(positions)
+        places, tiles = windows.find(positions)
         offsets = self.offsets @ windows.strides
-        lines = offsets[0][self.offsets[0, :, -1] == 0]  # A cell of each line of the window.
-        near = np.empty(len(self.weights), windows.symbols.dtype)
-        _read(windows.symbols, self, offsets, lines, places, options, views, texture, near, inputs)
+        near = np.empty(len(self.weights) + RUN, windows.symbols.dtype)
+        _read(windows, self, offsets, places, tiles, options, views, near, inputs)
         return inputs
 
 
@@ -118,7 +128,7 @@ def _elect(
     likeliest, worth, least = features.likeliest, features.votes, features.least_vote
     classes = len(features.evidence) - 1
     votes, slots = np.zeros(classes + 1, np.float32), (likeliest % (classes + 1)).astype(np.uintp)
-    lines = offsets[features.offsets[0, : len(offsets), -1] == 0]
+    lines = offsets[features.offsets[0, features.nearest[: len(offsets)], -1] == 0]
     for i in range(len(places)):
         for j in range(len(lines)):
             prefetch(symbols, places[min(i + 4, len(places) - 1)] + lines[j])
@@ -137,25 +147,29 @@ def _elect(
 
 @float_kernel
 def _read(
-    symbols: NDArray[Any],
+    windows: Windows,
     features: Features,
     offsets: Indices,
-    lines: Indices,
     places: Indices,
+    tiles: Indices,
     options: Options,
     views: NDArray[np.uint8],
-    texture: Floats,
     near: NDArray[Any],
     inputs: Floats,
 ) -> None:
     weights, evidence, tags = features.weights, features.evidence, features.tags
-    row = 0
+    symbols, texture, row = windows.symbols, windows.texture, 0
     for i in range(len(places)):
-        here, view, ahead = places[i], np.uintp(views[i]), places[min(i + 2, len(places) - 1)]
-        for j in range(len(lines)):
-            prefetch(symbols, ahead + lines[j])
-        for j in range(len(near)):
-            near[j] = symbols[np.uintp(here + offsets[view, j])]
+        here, view = places[i], np.uintp(views[i])
+        later = min(i + _AHEAD, len(places) - 1)
+        ahead, tile = places[later], np.uintp(tiles[i])
+        prefetch(texture, tiles[later] * texture.shape[1])
+        for first in features.runs:
+            prefetch(symbols, ahead + offsets[0, first])
+            copy_run(symbols, here + offsets[0, first], near, first)
+        if view:
+            for j in range(len(weights)):
+                near[j] = symbols[np.uintp(here + offsets[view, j])]
         for option in range(options.shape[1]):
             own = options[i, option]
             if own < 0:
@@ -165,8 +179,12 @@ def _read(
                 # The rival is the likeliest other option; -1, for none, reads as zeros.
                 kind = options[i, int(option == 0)] if side else own
                 kind = np.uintp(kind + len(tags) * (kind < 0))
-                count = np.uintp(features.rival_neighbours if side else len(near))
-                if evidence.shape[1] == 3:  # Two symbols need no look-up, so this vectorises.
+                count = np.uintp(features.rival_neighbours if side else len(weights))
+                if side:
+                    for j in range(count):
+                        k = np.uintp(features.nearest[j])
+                        inputs[row, at + j] = weights[k] * evidence[kind, near[k]]
+                elif evidence.shape[1] == 3:  # Two symbols need no look-up, so this vectorises.
                     zero, one = evidence[kind, 0], evidence[kind, 1]
                     for j in range(count):
                         said = zero * np.float32(near[j] == 0) + one * np.float32(near[j] == 1)
@@ -183,6 +201,6 @@ def _read(
             at += np.uintp(len(offsets))
             for j in range(texture.shape[1]):
                 inputs[row, at + np.uintp(j)] = (
-                    texture[i, j] - features.texture_mean[j]
+                    texture[tile, j] - features.texture_mean[j]
                 ) * features.texture_scale[j]
             row += 1

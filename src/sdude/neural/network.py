@@ -15,20 +15,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.neural.products import GATED, LANES, RECTIFIED, TURNED, Floats, aligned, multiply
+from sdude.neural.muon import Muon, descend
+from sdude.neural.products import ADDED, GATED, LANES, RECTIFIED, Floats, aligned, multiply
 from sdude.runtime.jit import float_kernel, inline
 from sdude.runtime.threads import ThreadPool
 
-BATCH = 256  # Examples in a step of training.
-_BATCHES_A_DRAW = 8  # Their inputs stay in the processor's cache.
+BATCH = 1024  # Examples in a step of training,
+_PIECE = 256  # of which so many pass through the network at once, in the processor's cache.
 REPLICAS = 2  # That share a training: one for each of two cores.
-_STEPS_APART = 32  # Between averages. With four times as many, replicas drift and errors rise 1%.
-_WARM_UP = 30  # Steps in which the rate rises, while Adam's moments settle.
+_STEPS_APART = 8  # Between averages. With many more, replicas drift.
+_RATE = 0.01  # Half or twice this leaves about 2% more errors.
+_WARM_UP = 8  # Steps in which the rate rises.
 _ZERO, _ONE = np.float32(0), np.float32(1)
-# 1 - beta for each of Adam's moments. A run is too short for the usual 0.001.
-_MEAN_PACE, _SQUARE_PACE, _EPSILON = np.float32(0.1), np.float32(0.01), np.float32(1e-7)
-# These keep overflow, and denormal numbers, which are slow, out of the gradients and the moments.
-_SUREST, _LEAST_EVIDENCE, _LEAST_SLOPE = np.float32(25), np.float32(1e-20), np.float32(1e-15)
+# These keep overflow, and denormal numbers, which are slow, out of the gradients.
+_SUREST, _LEAST_EVIDENCE = np.float32(25), np.float32(1e-20)
 _ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
 
 
@@ -106,24 +106,28 @@ class Network:
         return scores
 
     def trained(
-        self, draws: Sequence[Draw], steps: int, pool: ThreadPool, *, rate: float, decay: float = 0
+        self, draws: Sequence[Draw], steps: int, pool: ThreadPool, decay: float = 0
     ) -> "Network":
-        """A copy after `steps` batches of AdamW from each draw, at a rate that falls to zero.
+        """A copy after `steps` batches of Muon from each draw, at a rate that falls to zero.
 
         Each draw trains a replica, and their weights are averaged every few steps: Stich, "Local
         SGD converges fast and communicates little" (2019).
         """
-        states = np.zeros((len(draws), 4, len(self.weights)), np.float32)
-        states[:, 0] = self.weights
-        replicas = [_Replica(self, *each, decay) for each in zip(states, draws, strict=True)]
+        weights = aligned(len(draws), -(-len(self.weights) // LANES) * LANES)
+        weights = weights[:, : len(self.weights)]
+        weights[:] = self.weights
+        replicas = [
+            _Replica(Network(self.sizes, own), draw, decay)
+            for own, draw in zip(weights, draws, strict=True)
+        ]
         done = np.arange(1, steps + 1)
-        rates = rate * np.minimum(done / _WARM_UP, 1) * (1 - (done - 1) / steps)
+        rates = _RATE * np.minimum(done / _WARM_UP, 1) * (1 - (done - 1) / steps)
         for step in range(0, steps, _STEPS_APART):
-            descend = partial(_Replica.descend, rates=rates[step : step + _STEPS_APART])
-            pool.quiet().map(descend, replicas)
-            states[:, 0] = states[:, 0].mean(axis=0)
+            train = partial(_Replica.train, rates=rates[step : step + _STEPS_APART])
+            pool.quiet().map(train, replicas)
+            weights[:] = weights.mean(axis=0)
             pool.report(min((step + _STEPS_APART) / steps, 1))
-        return Network(self.sizes, states[0, 0].copy())
+        return Network(self.sizes, weights[0])
 
     @cached_property
     def _layers(self) -> Layers:
@@ -136,23 +140,30 @@ class Network:
 
 
 class _Replica:
-    """A copy of a network in training. `state` holds its weights, gradient and two moments."""
+    """A copy of a network, whose weights change as it is trained."""
 
-    def __init__(self, network: Network, state: Floats, draw: Draw, decay: float) -> None:
-        self._network, self._state, self._draw, self._decay = network, state, draw, float(decay)
-        self._net, self._gradient = (Layers.of(row, network.sizes) for row in state[:2])
+    def __init__(self, network: Network, draw: Draw, decay: float) -> None:
+        self._network, self._draw, self._decay = network, draw, float(decay)
+        gradient = aligned(len(network.weights))
+        gradient[:] = 0
+        self._gradient = Layers.of(gradient, network.sizes)
         self._work = Workspace.of(1, *network.sizes[1:])
+        self._optimisers = [
+            Muon.of(*(each.reshape(len(each), -1) for each in layer))
+            for layer in zip(network._layers, self._gradient, strict=True)
+        ]
 
-    def descend(self, rates: NDArray[np.float64]) -> None:
+    def train(self, rates: NDArray[np.float64]) -> None:
         """Take a step at each of these rates."""
-        for step in range(0, len(rates), _BATCHES_A_DRAW):
-            now = rates[step : step + _BATCHES_A_DRAW]
-            examples = self._draw(len(now) * BATCH)
-            self._network._checked(examples.inputs)
-            assert len(examples.otherwise) == len(now) * BATCH
-            if (rows := np.diff(examples.starts[::BATCH]).max()) > len(self._work.scores):
-                self._work = Workspace.of(rows, *self._network.sizes[1:])
-            _descend(self._net, self._gradient, self._state, self._work, examples, now, self._decay)
+        network, optimisers = self._network, tuple(self._optimisers)
+        for rate in rates:
+            examples = self._draw(BATCH)
+            network._checked(examples.inputs)
+            assert len(examples.otherwise) == BATCH
+            if len(examples.inputs) > len(self._work.scores):
+                self._work = Workspace.of(2 * len(examples.inputs), *network.sizes[1:])
+            net, work = network._layers, self._work
+            _step(net, self._gradient, optimisers, work, examples, rate, self._decay)
 
 
 @float_kernel
@@ -187,52 +198,39 @@ def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> N
 
 @inline
 def _backward(net: Layers, inputs: Floats, work: Workspace, gradient: Layers) -> None:
-    """The gradient of the sum of the scores, each weighted by its slope."""
+    """Add the gradient of the sum of the scores, each weighted by its slope."""
     rows, first, second, turned = len(inputs), work.first, work.second, work.turned
-    for unit in range(len(gradient.last)):
-        gradient.last[unit] = 0
     for row in range(rows):
         slope = work.scores[row]
         gradient.last[-1] += slope
         for unit in range(second.shape[1]):
             gradient.last[unit] += slope * second[row, unit]
             second[row, unit] = slope * net.last[unit] if second[row, unit] > 0 else _ZERO
-    multiply(first, second, gradient.second, rows, TURNED)
-    multiply(work.ones, second, gradient.second[-1:], rows, TURNED)
+    multiply(first, second, gradient.second, rows, ADDED)
+    multiply(work.ones, second, gradient.second[-1:], rows, ADDED)
     for unit in range(len(turned)):
         for source in range(turned.shape[1]):
             turned[unit, source] = net.second[source, unit]
     multiply(second, turned, first, rows, GATED)
-    multiply(inputs, first, gradient.first, rows, TURNED)
-    multiply(work.ones, first, gradient.first[-1:], rows, TURNED)
-
-
-@inline
-def _adam(state: Floats, rate: float, decay: float) -> None:
-    """One step of AdamW on the rows of `state`: the weights, their gradient and its two moments."""
-    pace, keep = np.float32(rate), np.float32(1 - rate * decay)
-    for i in range(state.shape[1]):
-        slope, mean, square = state[1, i] + _LEAST_SLOPE, state[2, i], state[3, i]
-        state[2, i] = mean = mean + _MEAN_PACE * (slope - mean)
-        state[3, i] = square = square + _SQUARE_PACE * (slope * slope - square)
-        state[0, i] = keep * state[0, i] - pace * mean / (math.sqrt(square) + _EPSILON)
+    multiply(inputs, first, gradient.first, rows, ADDED)
+    multiply(work.ones, first, gradient.first[-1:], rows, ADDED)
 
 
 @float_kernel
-def _descend(
+def _step(
     net: Layers,
     gradient: Layers,
-    state: Floats,
+    optimisers: tuple[Muon, ...],
     work: Workspace,
     examples: Examples,
-    rates: NDArray[np.float64],
+    rate: float,
     decay: float,
 ) -> None:
-    """One step for each rate, on the next `BATCH` of the examples."""
-    for step in range(len(rates)):
-        first, last = step * BATCH, (step + 1) * BATCH
-        inputs = examples.inputs[examples.starts[first] : examples.starts[last]]
+    """One step of training on a `BATCH` of examples."""
+    for first in range(0, BATCH, _PIECE):
+        inputs = examples.inputs[examples.starts[first] : examples.starts[first + _PIECE]]
         _forward(net, inputs, work.first, work.second, work.scores)
-        _loss_slopes(work.scores, examples, first, last)
+        _loss_slopes(work.scores, examples, first, first + _PIECE)
         _backward(net, inputs, work, gradient)
-        _adam(state, rates[step], decay)
+    for layer in optimisers:
+        descend(layer, rate, decay)

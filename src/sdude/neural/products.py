@@ -20,9 +20,11 @@ from sdude.runtime.jit import intrinsic, lean_kernel
 Floats = NDArray[np.float32]
 
 # How `multiply` works. Plain integers would each compile a copy of it.
-TURNED = np.intp(0)  # `left` is transposed.
-RECTIFIED = np.intp(1)  # One more row of `right` is a bias, and negative sums become 0.
-GATED = np.intp(2)  # Where `out` holds 0, it stays 0.
+PLAIN = np.intp(0)
+TURNED = np.intp(1)  # `left` is transposed.
+ADDED = np.intp(2)  # So it is here, and the product is added to `out`.
+RECTIFIED = np.intp(3)  # One more row of `right` is a bias, and negative sums become 0.
+GATED = np.intp(4)  # Where `out` holds 0, it stays 0.
 
 LANES = 16
 _ROWS = 6  # With these lanes, the most sums that fit the registers of AVX2.
@@ -43,7 +45,7 @@ def multiply(left: Floats, right: Floats, out: Floats, rows: int, how: np.intp) 
     """`left[:rows] @ right`, or a variant. All are C-ordered, and `LANES` divides `out`'s width."""
     width, inner = out.shape[1], left.shape[1]
     last, down, along, depth = rows - 1, inner, 1, inner
-    if how == TURNED:
+    if (how == TURNED) | (how == ADDED):
         last, down, along, depth = inner - 1, 1, inner, rows
     for row in range(0, last + 1, _ROWS):
         column = 0
@@ -97,6 +99,9 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
             for total in sums:
                 b.store(b.fadd(b.load(total), b.load(lanes(rights, depth), align=4)), total)
                 keep(total, b.load(total))
+        with b.if_then(is_asked(ADDED)):
+            for each, total in zip(rows, sums, strict=True):
+                b.store(b.fadd(b.load(total), b.load(lanes(outs, each), align=4)), total)
         with b.if_then(is_asked(GATED)):
             for each, total in zip(rows, sums, strict=True):
                 keep(total, b.load(lanes(outs, each), align=4))

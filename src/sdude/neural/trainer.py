@@ -27,8 +27,7 @@ _MOST_ROUNDS = 32  # Of drawing positions. Tiny data then repeats its draws.
 _MANY = 1 << 18  # Positions, from which a full shuffle would miss the processor's cache.
 _WARM_UP = 0.05  # The share of training that sees a sharper channel than the true one.
 _HARD_SIGMAS = 1.3  # Noise alone then makes about a tenth of the plain positions look hard.
-_LEARNING_RATE = 0.01  # High, since a run has only some thousand steps.
-_DECAY = 0.05, 0.03  # Of the weights, against learning the noise: for two values, and for more.
+_DECAY = 0.07  # Of the weights, against learning the noise.
 
 
 class Trainer:
@@ -65,9 +64,8 @@ class Trainer:
         def train(member: int) -> Network:
             rngs = [np.random.default_rng(member * replicas + i) for i in range(replicas)]
             draws = pool.quiet().map(partial(self._draw, steps), rngs)
-            return Network.random((self._features.inputs, *hidden), rngs[0]).trained(
-                draws, steps, pools[member], rate=_LEARNING_RATE, decay=_DECAY[not binary]
-            )
+            network = Network.random((self._features.inputs, *hidden), rngs[0])
+            return network.trained(draws, steps, pools[member], _DECAY)
 
         return Predictor(self._features, self._rest, tuple(pool.quiet().map(train, range(members))))
 
@@ -133,11 +131,11 @@ class Trainer:
 
 
 def _shuffled(positions: Indices, rng: np.random.Generator) -> Indices:
-    """In random order. Among very many, neighbours go to batches in a row, sharing the cache."""
+    """In random order. Among very many, four neighbours stay together, and share the cache."""
     if len(positions) < _MANY:
         return rng.permutation(positions)
-    sets = positions[: len(positions) // (4 * BATCH) * 4 * BATCH].reshape(-1, 4)
-    return sets.take(rng.permutation(len(sets)), 0).reshape(-1, BATCH, 4).transpose(0, 2, 1).ravel()
+    sets = positions[: len(positions) // 4 * 4].reshape(-1, 4)
+    return sets.take(rng.permutation(len(sets)), 0).ravel()
 
 
 @kernel

@@ -24,10 +24,10 @@ from sdude.runtime.threads import ThreadPool
 # Averaged, which cancels much of the noise that each learns from examples that repeat. Where none
 # need repeat, one network with as many replicas is as good, and half the work to ask.
 _NETWORKS = 2
-_EPOCHS = 20  # More would learn the noise by heart.
-_LEAST_STEPS, _MOST_STEPS = 300, 4400  # Enough to converge, and about a second of training.
+_EPOCHS = 12  # More would learn the noise by heart.
+_LEAST_STEPS, _MOST_STEPS = 75, 640  # Enough to converge, and about half a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
-_FRESH_STEPS = 2400, 1500
+_FRESH, _FRESH_STEPS = 1 << 20, (300, 190)
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 17  # Cells, from which the loss is estimated and the shortcuts are chosen.
 _STEP = 1 << 16  # Cells in one job for a thread.
@@ -107,7 +107,7 @@ def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
             "use SDude, or denoise one volume at a time"
         )
     trainer = Trainer(grid.sample(OVERVIEW), channel, pool)
-    if trainer.epoch >= _MOST_STEPS * BATCH:
+    if trainer.epoch >= _FRESH:
         return trainer.predictor(_FRESH_STEPS[len(channel) > 2], 1, pool, REPLICAS)
     steps = int(np.clip(_EPOCHS * trainer.epoch // BATCH, _LEAST_STEPS, _MOST_STEPS))
     return trainer.predictor(steps, _NETWORKS, pool)

@@ -37,8 +37,8 @@ _DEEP = 23  # A pixel with so much ink in its box lies inside the print, where n
 SIZES = _INPUTS, 64, 32
 WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
 # Steps, and copies of the page. A long early round would learn its own specks by heart.
-_ROUNDS = (128, 2), (192, 3), (512, 8)
-_LEARNING_RATE, _DECAY = 0.006, 0.05
+_ROUNDS = (16, 2), (24, 3), (72, 8)
+_DECAY = 0.05
 DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
 # The share of examples that is used, by the size of their last score: easy ones teach little.
@@ -113,7 +113,7 @@ class PatchClassifier:
             soil = partial(_soiled, ink, chance, shapes, dose, last)
             copies = pool.quiet().map(soil, rng.spawn(count))
             draws = [partial(drawn, copies, own) for own in rng.spawn(REPLICAS)]
-            network = last = network.trained(draws, steps, part, rate=_LEARNING_RATE, decay=_DECAY)
+            network = last = network.trained(draws, steps, part, _DECAY)
         return cls(network, prior)
 
     def log_odds(self, ink: Mask, pool: ThreadPool) -> Floats:
