@@ -14,9 +14,9 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -q
 
-# The formats again, with the lowest version of each dependency that pyproject.toml allows.
+# The formats and the calling of kernels again, with the lowest version of each dependency that pyproject.toml allows.
 test-oldest: .venv/oldest/installed
-	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest -q tests/formats -k "not fuzz"
+	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest -q tests/formats tests/runtime -k "not fuzz"
 
 fuzz: .venv/installed-dev
 	$(BIN)/python tests/formats/fuzz.py 50000

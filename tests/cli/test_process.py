@@ -12,7 +12,7 @@ import pytest
 
 import sdude
 
-HEAVY = {"numba", "numpy", "scipy", "PIL", "rich", "tifffile", "matplotlib"}
+HEAVY = {"numba", "llvmlite", "numpy", "scipy", "PIL", "rich", "tifffile", "matplotlib"}
 
 
 def python(*arguments, **options):
@@ -36,7 +36,7 @@ def test_help_imports_nothing_heavy(line):
 
 
 def test_comparing_needs_no_compiler(noisy):
-    assert imported("compare noisy.png noisy.png") & {"numpy", "numba"} == {"numpy"}
+    assert imported("compare noisy.png noisy.png") & {"numpy", "numba", "llvmlite"} == {"numpy"}
 
 
 def test_only_the_first_run_says_that_it_compiles(noisy, tmp_path):
@@ -48,19 +48,16 @@ def test_only_the_first_run_says_that_it_compiles(noisy, tmp_path):
     assert python(*line, env=environment).stderr == ""
 
 
-WATCHED = """
-import sys, threading, sdude.cli
-def watch(event, details):
-    if event == "import" and details[0] in ("numba", "numba.core.event"):
-        print("imported in", threading.current_thread().name)
-sys.addaudithook(watch)
-sdude.cli.main("denoise noisy.png land.png -o out --noise 0.1 -k 2 -m 1 --jobs 2".split())
-"""
+def test_a_later_run_needs_no_compiler(noisy):
+    line = "denoise noisy.png -o out.png --overwrite"
+    assert "llvmlite" in imported(line) and "numba" not in imported(line)
 
 
-def test_threads_do_not_race_to_import_numba(noisy, land):
-    lines = python("-c", WATCHED, timeout=300).stdout.splitlines()
-    assert {line for line in lines if "->" not in line} == {"imported in MainThread"}
+def test_threads_of_a_batch_may_all_need_the_compiler_at_once(noisy, land, tmp_path):
+    line = "-m sdude denoise noisy.png land.png -o out --noise 0.1 -k 2 -m 1 --jobs 2"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = python(*line.split(), env=environment, timeout=300)
+    assert done.stderr.count("sdude: compiling") == 1 and "2 denoised" in done.stderr
 
 
 STALLED = """
@@ -112,11 +109,10 @@ def test_a_terminal_gets_a_progress_bar_and_stdout_does_not(noisy):
 
 
 SHARES = """
-import numba, numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
+import numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
 sdude.cli.compiling.share()
-numba.njit(lambda: 0)()
 sdude.denoise(numpy.tri(64, dtype=bool), 0.1, method=sdude.Learned())
-print(*(len(each.stats.cache_misses) for each in (network._step, network._forward)))
+print(*(len(each.jitted.overloads) for each in (network._step, network._forward)))
 """
 
 

@@ -7,9 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from sdude.neural import products
-from sdude.runtime.jit import copy_run, prefetch
-from sdude.solvers import forward
+from sdude.neural.products import _tile
+from sdude.runtime.intrinsics import copy_run, prefetch
+from sdude.runtime.jit import kernel
+from sdude.solvers.forward import _advance
 
 FLOATS, INTEGERS = np.zeros((6, 16), np.float32), np.zeros((8, 8), np.int64)
 # A caller of each step, its arguments, and an instruction that the step should become.
@@ -17,12 +18,12 @@ STEPS = {
     "prefetch": (lambda array: prefetch(array, 0), (FLOATS[0],), r"prfm\s+pldl1keep"),
     "copy": (lambda a, b: copy_run(a, 0, b, 0), (FLOATS[0], FLOATS[1]), r"stp\s+q\d+"),
     "tile": (
-        lambda left, right, out, place: products._tile(left, right, out, place, 16),
+        lambda left, right, out, place: _tile(left, right, out, place, 16),
         (FLOATS, FLOATS, FLOATS, (0,) * 8),
         r"fmla\s+v\d+\.4s",
     ),
     "advance": (
-        lambda sums, least, rules, step: forward._advance(sums, least, rules, step),
+        lambda sums, least, rules, step: _advance(sums, least, rules, step),
         (INTEGERS, INTEGERS, INTEGERS, (0,) * 6),
         r"cmgt\s+v\d+\.2d",
     ),
@@ -32,7 +33,7 @@ STEPS = {
 @pytest.mark.parametrize("name", STEPS)
 def test_a_step_compiles_to_vector_code_for_aarch64(name):
     caller, arguments, instruction = STEPS[name]
-    jitted = numba.njit(caller, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    jitted = kernel(caller).jitted
     jitted.compile(signature := tuple(map(numba.typeof, arguments)))
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

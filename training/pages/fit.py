@@ -9,7 +9,6 @@ from itertools import islice
 
 import numpy as np
 import torch
-from numba.core.codegen import get_host_cpu_features
 from torch import Tensor
 from torch.nn import functional
 from torch.optim.swa_utils import update_bn
@@ -17,6 +16,7 @@ from torch.optim.swa_utils import update_bn
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import UNIT, Components, Statistics, features
+from sdude.runtime.abi import processor_features
 from training.pages.draws import SIDE, Random
 from training.pages.examples import examples
 from training.pages.network import UNet
@@ -56,7 +56,7 @@ def encoded(rng: Random, noisy: Mask, wanted: Mask) -> np.ndarray:
 
 def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]:
     """Train from step `start`, and yield the loss of each step."""
-    has_bfloat16 = "+avx512bf16" in get_host_cpu_features()
+    has_bfloat16 = "+avx512bf16" in processor_features()
     rng = Random(seed, start, 1)
     stream = (encoded(rng, *pair) for pair in examples(seed + start))
     pages = deque(islice(stream, min(steps, _POOL // 2)), _POOL)

@@ -105,7 +105,7 @@ class Hashing:
         wanted = np.pad(answers.reshape(before.shape), margins, constant_values=NO_DATA)
         weights = np.linalg.norm(offsets, axis=1) ** -2
         steps = offsets @ strides_of(symbols.shape)
-        _vote(symbols.reshape(-1), self.buckets, wanted.reshape(-1), steps, weights)
+        _relabel(symbols.reshape(-1), self.buckets, wanted.reshape(-1), steps, weights)
         after = symbols[tuple(slice(reach, -reach or None) for reach, _ in margins)]
         changed = (after != before).reshape(array.shape) & ~protect
         out = array.copy()
@@ -113,8 +113,7 @@ class Hashing:
         return out
 
 
-@kernel
-def _vote(
+def _relabel(
     symbols: NDArray[np.int32],
     buckets: NDArray[np.uint8],
     wanted: NDArray[np.uint8],
@@ -126,26 +125,50 @@ def _vote(
     A cell is settled if it is in that bucket and a neighbour shares its label: an error can fall
     in the right bucket by chance.
     """
-    settled = np.zeros(len(symbols), np.bool_)
+    _settle(symbols, buckets, wanted, steps, settled := np.zeros(len(symbols), bool))
+    pending, voters = np.flatnonzero(~settled & (wanted != NO_DATA)), np.empty_like(steps)
+    for _ in range(_ROUNDS):
+        found = np.zeros(len(pending), bool)
+        _vote(symbols, wanted, settled, pending, steps, weights, voters, found)
+        settled[pending[found]] = True
+        pending = pending[~found]
+
+
+@kernel
+def _settle(
+    symbols: NDArray[np.int32],
+    buckets: NDArray[np.uint8],
+    wanted: NDArray[np.uint8],
+    steps: Indices,
+    settled: Mask,
+) -> None:
     for cell in range(len(symbols)):
         if wanted[cell] != NO_DATA and wanted[cell] == buckets[symbols[cell]]:
             for step in steps:
                 if symbols[cell + step] == symbols[cell]:
                     settled[cell] = True
                     break
-    pending, voters = np.flatnonzero(~settled & (wanted != NO_DATA)), np.empty_like(steps)
-    for _ in range(_ROUNDS):
-        found = np.zeros(len(pending), np.bool_)
-        for n, i in enumerate(pending):
-            count, most = 0, 0.0
-            for j in range(len(steps)):
-                voters[count] = j
-                count += settled[i + steps[j]] and wanted[i + steps[j]] == wanted[i]
-            for voter in voters[:count]:
-                label, votes = symbols[i + steps[voter]], 0.0
-                for k in voters[:count]:
-                    votes += weights[k] * (symbols[i + steps[k]] == label)
-                if votes > most:
-                    symbols[i], most, found[n] = label, votes, True
-        settled[pending[found]] = True
-        pending = pending[~found]
+
+
+@kernel
+def _vote(
+    symbols: NDArray[np.int32],
+    wanted: NDArray[np.uint8],
+    settled: Mask,
+    pending: Indices,
+    steps: Indices,
+    weights: NDArray[np.float64],
+    voters: Indices,
+    found: Mask,
+) -> None:
+    for n, i in enumerate(pending):
+        count, most = 0, 0.0
+        for j in range(len(steps)):
+            voters[count] = j
+            count += settled[i + steps[j]] and wanted[i + steps[j]] == wanted[i]
+        for voter in voters[:count]:
+            label, votes = symbols[i + steps[voter]], 0.0
+            for k in voters[:count]:
+                votes += weights[k] * (symbols[i + steps[k]] == label)
+            if votes > most:
+                symbols[i], most, found[n] = label, votes, True

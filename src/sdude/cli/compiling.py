@@ -2,8 +2,6 @@
 
 import atexit
 import sys
-import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
@@ -11,18 +9,23 @@ from sdude.cli.terminal import note
 from sdude.runtime import process
 
 
+@cache
 def prepare() -> None:
     """Have the command say so, once, and load no more of the compiler than it needs."""
-    _when_compiling(process.compile_without_blas)
-    _when_compiling(_announce)
+    from sdude.runtime.jit import before_compiling
+
+    before_compiling.extend([process.compile_without_blas, _announce])
 
 
+@cache
 def share() -> None:
     """Have a second process compile the network, which takes as long as all that comes before it.
 
     Numba compiles in one thread at a time. Whatever that process fails to cache, this one compiles.
     """
-    _when_compiling(_compile_network)
+    from sdude.runtime.jit import before_compiling
+
+    before_compiling.append(_compile_network)
 
 
 def _announce() -> None:
@@ -32,7 +35,7 @@ def _announce() -> None:
 def _compile_network() -> None:
     from subprocess import DEVNULL, Popen
 
-    from sdude.runtime.cache import pending
+    from sdude.runtime.jit import pending
 
     command = [sys.executable, "-P", "-m", "sdude.neural"]  # -P: nothing from the current folder.
     with suppress(OSError):
@@ -40,20 +43,3 @@ def _compile_network() -> None:
         pending["sdude.neural.network"] = child.wait
         atexit.register(child.wait)
         atexit.register(child.kill)
-
-
-@cache
-def _when_compiling(action: Callable[[], None]) -> None:
-    from numba.core import event
-
-    undone = threading.Lock()
-
-    class Listener(event.Listener):
-        def on_start(self, event: object) -> None:
-            if undone.acquire(blocking=False):
-                action()
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    event.register("numba:compile", Listener())

@@ -17,7 +17,7 @@ from sdude.geometry.windows import Windows
 from sdude.model.channel import symmetric
 from sdude.neural.network import BATCH
 from sdude.neural.trainer import Trainer
-from sdude.runtime.jit import lean_kernel
+from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 Counts = NDArray[np.int64]
@@ -148,7 +148,7 @@ def _tabulate(
     return table
 
 
-@lean_kernel
+@kernel
 def _count(
     values: NDArray[Any], doubt: NDArray[np.uint8], seen: NDArray[Any], table: Counts
 ) -> None:

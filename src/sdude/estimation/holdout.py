@@ -11,6 +11,7 @@ any say in its answer errs the other way. A context that shifts is charged the m
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -66,7 +67,7 @@ class HoldOut:
         def charge(fold: int) -> int:
             held = self._fold_of == fold if adaptive else self._fold_of < self._folds
             batches = divide(self._observations + held * shift, inner)
-            return sum(inner.map(lambda b: _charge(b, costs, Tally.empty(costs)), batches))
+            return sum(inner.map(partial(_charged, costs), batches))
 
         return sum(pool.map(charge, range(rounds))) * self._scale
 
@@ -84,12 +85,18 @@ def descend(
     return best
 
 
-@kernel
-def _charge(stretches: Stretches, costs: Costs, tally: Tally) -> int:
+def _charged(costs: Costs, stretches: Stretches) -> int:
     """The summed cost of the held-out positions, each under the rule that its stretch gives it."""
+    alone, known = np.zeros(costs.blank, np.int64), np.zeros(costs.blank, bool)
+    return _charge(stretches, costs, Tally.empty(costs), alone, known)
+
+
+@kernel
+def _charge(
+    stretches: Stretches, costs: Costs, tally: Tally, alone: NDArray[np.int64], known: Mask
+) -> int:
     lined, bounds, shifted = stretches
     blank, total = len(costs.table), 0
-    alone, known = np.zeros(blank, np.int64), np.zeros(blank, np.bool_)
     for stretch in range(len(bounds) - 1):
         observations = lined[bounds[stretch] : bounds[stretch + 1]]
         # Most contexts of a large alphabet occur once, so that cost is remembered.
@@ -99,15 +106,17 @@ def _charge(stretches: Stretches, costs: Costs, tally: Tally) -> int:
             total += alone[lone]
             continue
         kinds = judged = count(tally, observations)
+        is_held = False
         for i in range(judged):
             observation = tally.seen[i] - blank - 1
             if observation >= 0:
+                is_held = True
                 if not tally.counts[observation]:
                     tally.seen[kinds] = observation
                     kinds += 1
                 tally.counts[observation] += tally.counts[tally.seen[i]]
         cost = 0
-        for symbol in range(blank if tally.seen[:judged].max() > blank else 0):
+        for symbol in range(blank if is_held else 0):
             best_column(costs, tally, kinds, symbol)
             for i in range(judged):
                 observation = tally.seen[i] - blank - 1

@@ -17,7 +17,7 @@ from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import template
 from sdude.geometry.windows import Bytes, Windows
-from sdude.runtime.jit import lean_kernel
+from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 Tile = tuple[int, ...]
@@ -82,8 +82,8 @@ class Misses:
         # The runs of each line of tiles, repeated for each line of cells in it.
         runs = find_runs(regions.reshape(-1, regions.shape[-1]))
         runs = runs.compress(which[runs[:, 3]], axis=0).astype(np.intp)
-        lines = np.arange(regions[..., 0].size).reshape(regions.shape[:-1])
-        lines = by_cell(lines, tile[:-1], shape[:-1]).ravel()
+        numbers = np.arange(regions[..., 0].size).reshape(regions.shape[:-1])
+        lines = by_cell(numbers, tile[:-1], shape[:-1]).ravel()
         starts, stops = np.searchsorted(runs[:, 0], [lines, lines + 1])
         row = np.arange(len(lines)).repeat(stops - starts)
         skipped = stops - (stops - starts).cumsum()
@@ -161,7 +161,7 @@ def _split(values: Bytes, tile: Tile, fill: int) -> Bytes:
     return values.reshape(np.column_stack([np.floor_divide(values.shape, tile), tile]).ravel())
 
 
-@lean_kernel
+@kernel
 def _pairs(
     symbols: NDArray[Any],
     offsets: Indices,

@@ -1,8 +1,4 @@
-"""Reading, denoising and writing one file, for the command and the library alike.
-
-The library loads with this module, before any thread starts: threads that race to import Numba
-can deadlock.
-"""
+"""Reading, denoising and writing one file, for the command and the library alike."""
 
 import math
 from collections.abc import Callable

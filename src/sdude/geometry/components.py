@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import as_volume
-from sdude.runtime.jit import lean_kernel, widened
+from sdude.runtime.jit import kernel, widened
 
 Ints = NDArray[np.int32]
 
@@ -47,7 +47,7 @@ def label_runs(runs: Ints, gaps: tuple[int, ...], *, diagonal: bool) -> int:
     return _join(runs, np.array(gaps), int(diagonal), np.arange(len(runs), dtype=np.int32))
 
 
-@lean_kernel
+@kernel
 def _join(runs: Ints, gaps: NDArray[np.intp], slack: int, parents: Ints) -> int:
     """Rem's union-find, in which a parent always precedes its child."""
     for gap in gaps:

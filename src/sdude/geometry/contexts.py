@@ -24,7 +24,9 @@ class Contexts(NamedTuple):
         """Split each context by `labels`, which are below `kinds`; number only those that occur."""
         room = 2 * min(len(labels), self.count * kinds)
         ids = self.ids.astype(np.uint32)
-        return Contexts(ids, _refine(ids, labels.astype(np.uint32, copy=False), room.bit_length()))
+        slots = np.zeros(1 << (bits := room.bit_length()), np.uint32)
+        pairs = np.empty(min(len(ids), len(slots)), np.uint64)
+        return Contexts(ids, _refine(ids, labels.astype(np.uint32, copy=False), bits, slots, pairs))
 
 
 def contexts_of(grid: Grid, offsets: Offsets, pool: ThreadPool) -> Contexts:
@@ -76,10 +78,17 @@ def _code(
 
 
 @kernel
-def _refine(ids: NDArray[np.uint32], labels: NDArray[np.uint32], bits: int) -> int:
-    """Renumber (id, label) pairs by first appearance, through a hash table of 2^bits slots."""
-    slots = np.zeros(1 << bits, np.uint32)  # One more than the new id, or 0 when free.
-    pairs = np.empty(min(len(ids), len(slots)), np.uint64)
+def _refine(
+    ids: NDArray[np.uint32],
+    labels: NDArray[np.uint32],
+    bits: int,
+    slots: NDArray[np.uint32],
+    pairs: NDArray[np.uint64],
+) -> int:
+    """Renumber (id, label) pairs by first appearance, through a hash table of 2^bits `slots`.
+
+    A slot holds one more than the new id, or 0 when it is free.
+    """
     count = 0
     for i in range(len(ids)):
         pair = np.uint64(ids[i]) << np.uint64(32) | np.uint64(labels[i])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sdude.geometry.components import Ints, find_runs, label_runs
 from sdude.geometry.grid import Mask
 from sdude.geometry.scans import Indices
-from sdude.runtime.jit import lean_kernel
+from sdude.runtime.jit import kernel
 
 Plane = NDArray[np.uint8]
 
@@ -90,7 +90,7 @@ class Marks:
         return plane
 
 
-@lean_kernel
+@kernel
 def _measure(runs: Ints, table: Ints) -> None:
     """Fill in rows of area, top, left, height and width."""
     for run in range(len(runs)):
@@ -106,7 +106,7 @@ def _measure(runs: Ints, table: Ints) -> None:
         table[3, mark] = row + 1 - table[1, mark]
 
 
-@lean_kernel
+@kernel
 def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
     for run in range(len(runs)):
         line, total = image[runs[run, 0]], 0.0
@@ -115,7 +115,7 @@ def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
         sums[runs[run, 3]] += total
 
 
-@lean_kernel
+@kernel
 def _paint(runs: Ints, values: Plane, plane: Plane) -> None:
     for run in range(len(runs)):
         value, line = values[runs[run, 3]], plane[runs[run, 0]]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sdude.geometry.grid import Grid, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import Offsets, row_starts, strides_of
-from sdude.runtime.jit import kernel, lean_kernel
+from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 Bytes = NDArray[np.uint8]
@@ -108,7 +108,10 @@ def _texture(padded: NDArray[Any], void: int) -> NDArray[np.float32]:
     """
     tile, rings = _TILE[padded.ndim], _RINGS[padded.ndim]
     tiles = [-(-length // tile) for length in padded.shape]
-    counts = _count_pairs(as_volume(padded), void, tile).reshape(2, *tiles)
+    counts = np.zeros((2, *[1] * (MAX_AXES - padded.ndim), *tiles), np.int16)
+    real, differing = np.zeros((2, padded.shape[-1]), np.uint8)
+    _count_pairs(as_volume(padded), void, tile, real, differing, counts)
+    counts = counts.reshape(2, *tiles)
     boxes = [_box_sums(counts, side, rings[-1] // 2) for side in (1, *rings)]
     counted = (outer - inner for inner, outer in itertools.pairwise(boxes))
     shares = [
@@ -127,14 +130,19 @@ def _box_sums(counts: NDArray[np.int16], side: int, margin: int) -> NDArray[np.i
 
 
 @kernel
-def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int16]:
-    """For each tile, its pairs of cells with data, and those of them that differ.
+def _count_pairs(
+    cells: NDArray[Any],
+    void: int,
+    tile: int,
+    real: Bytes,
+    differing: Bytes,
+    counts: NDArray[np.int16],
+) -> None:
+    """For each tile, count its pairs of cells with data, and those of them that differ.
 
     Along each axis, a pair is a cell at an even place and the next one.
     """
     depth, height, width = cells.shape
-    counts = np.zeros((2, -(-depth // tile), -(-height // tile), -(-width // tile)), np.int16)
-    real, differing = np.zeros(width, np.uint8), np.zeros(width, np.uint8)
     for z in range(depth):
         for y in range(height):
             line = cells[z, y]
@@ -149,10 +157,9 @@ def _count_pairs(cells: NDArray[Any], void: int, tile: int) -> NDArray[np.int16]
             if (y + 1) % tile == 0 or y + 1 == height:
                 _add_tiles(real, tile, counts[0, z // tile, y // tile])
                 _add_tiles(differing, tile, counts[1, z // tile, y // tile])
-    return counts
 
 
-@lean_kernel
+@kernel
 def _add_tiles(columns: Bytes, tile: int, sums: NDArray[np.int16]) -> None:
     """Move the counts of each tile's columns into its sum."""
     for i in range(len(sums)):
@@ -164,7 +171,7 @@ def _add_tiles(columns: Bytes, tile: int, sums: NDArray[np.int16]) -> None:
         columns[x] = 0
 
 
-@lean_kernel
+@kernel
 def _add_pairs(
     first: NDArray[Any], second: NDArray[Any], void: int, real: Bytes, differing: Bytes
 ) -> None:
@@ -174,7 +181,7 @@ def _add_pairs(
         differing[x] += is_real & (first[x] != second[x])
 
 
-@lean_kernel
+@kernel
 def _find(
     rows: Indices,
     width: int,
@@ -190,7 +197,7 @@ def _find(
         tiles[i] = tile_rows[row] + np.intp(column * (1 / tile))  # Exact, for a power of two.
 
 
-@lean_kernel
+@kernel
 def _match(
     symbols: NDArray[Any], places: Indices, pairs: Indices, starts: Indices, out: Bytes
 ) -> None:

@@ -16,4 +16,4 @@ if __name__ == "__main__":
     process.tune()
     process.compile_without_blas()
     network = Network.random((LANES, LANES, LANES), np.random.default_rng(0))
-    network.trained([_blank], 1, ThreadPool())
+    network.trained([_blank], 1, ThreadPool()).score(_blank(1).inputs)

@@ -14,7 +14,8 @@ from sdude.geometry.templates import template
 from sdude.geometry.windows import Indices, Windows, margin_of, turned
 from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
-from sdude.runtime.jit import RUN, copy_run, float_kernel, kernel, prefetch
+from sdude.runtime.intrinsics import RUN, copy_run, prefetch
+from sdude.runtime.jit import float_kernel, kernel
 
 Options = NDArray[np.int16]  # A row of classes for each position, likeliest first, then -1.
 
@@ -98,7 +99,9 @@ class Features(NamedTuple):
             return np.ones((len(positions), 1), np.int16)
         options = np.full((len(positions), self.most_options), -1, np.int16)
         offsets = self.offsets[0, self.nearest[:_VOTERS]] @ windows.strides
-        _elect(windows.symbols, self, offsets, windows.places(positions), options)
+        lines = offsets[self.offsets[0, self.nearest[:_VOTERS], -1] == 0]
+        votes = np.empty(len(self.evidence), np.float32)
+        _elect(windows.symbols, self, offsets, lines, windows.places(positions), votes, options)
         return options
 
     def read(
@@ -122,20 +125,24 @@ class Features(NamedTuple):
 
 @kernel
 def _elect(
-    symbols: NDArray[Any], features: Features, offsets: Indices, places: Indices, out: Options
+    symbols: NDArray[Any],
+    features: Features,
+    offsets: Indices,
+    lines: Indices,
+    places: Indices,
+    votes: Floats,
+    out: Options,
 ) -> None:
     """The classes with the most votes among the near neighbours; of equals, the first."""
     likeliest, worth, least = features.likeliest, features.votes, features.least_vote
     classes = len(features.evidence) - 1
-    votes, slots = np.zeros(classes + 1, np.float32), (likeliest % (classes + 1)).astype(np.uintp)
-    lines = offsets[features.offsets[0, features.nearest[: len(offsets)], -1] == 0]
     for i in range(len(places)):
         for j in range(len(lines)):
             prefetch(symbols, places[min(i + 4, len(places) - 1)] + lines[j])
         for kind in range(classes):
             votes[kind] = 0
         for j in range(len(worth)):
-            votes[slots[symbols[np.uintp(places[i] + offsets[j])]]] += worth[j]
+            votes[likeliest[symbols[np.uintp(places[i] + offsets[j])]]] += worth[j]
         for option in range(out.shape[1]):
             best, most = 0, votes[0]
             for kind in range(classes):

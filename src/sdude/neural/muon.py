@@ -14,7 +14,7 @@ from sdude.runtime.jit import float_kernel
 
 _MOMENTUM = np.float32(0.85)  # Low, since a run has only some hundred steps.
 _ROUNDS = 3  # Of Newton and Schulz's iteration. The usual five train no better.
-_A, _B, _C = np.float32([3.4445, -4.775, 2.0315])  # Jordan's polynomial.
+_A, _B, _C = np.array([3.4445, -4.775, 2.0315], np.float32)  # Jordan's polynomial.
 _COLUMN = 1.5  # The gain of a single column, which is only scaled.
 _LEAST_SLOPE = np.float32(1e-9)  # Keeps denormal numbers, which are slow, out of idle units.
 _LEAST_NORM = 1e-12  # Of a Gram matrix, so that a momentum that has vanished is not blown up.

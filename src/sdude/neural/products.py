@@ -8,14 +8,11 @@ sums in registers, so that one step is written in LLVM's vector types, which sui
 import math
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
-from sdude.runtime.jit import intrinsic, lean_kernel
+from sdude.runtime.abi import processor_features
+from sdude.runtime.jit import intrinsic, kernel
 
 Floats = NDArray[np.float32]
 
@@ -29,7 +26,7 @@ GATED = np.intp(4)  # Where `out` holds 0, it stays 0.
 LANES = 16
 _ROWS = 6  # With these lanes, the most sums that fit the registers of AVX2.
 # AVX-512 has room for twice as many, and idles without them. The sums come out the same.
-_WIDE = 2 * LANES if "+avx512f" in get_host_cpu_features() else LANES
+_WIDE = 2 * LANES if "+avx512f" in processor_features() else LANES
 
 
 def aligned(*shape: int) -> Floats:
@@ -40,7 +37,7 @@ def aligned(*shape: int) -> Floats:
     return room[start : start + size].reshape(shape)
 
 
-@lean_kernel
+@kernel
 def multiply(left: Floats, right: Floats, out: Floats, rows: int, how: np.intp) -> None:
     """`left[:rows] @ right`, or a variant. All are C-ordered, and `LANES` divides `out`'s width."""
     width, inner = out.shape[1], left.shape[1]
@@ -59,6 +56,10 @@ def multiply(left: Floats, right: Floats, out: Floats, rows: int, how: np.intp) 
 @intrinsic
 def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any) -> Any:
     """Fill `_ROWS` rows and a constant number of `columns`. Rows past the last repeat it."""
+    import numba
+    from llvmlite import ir
+    from numba.core import cgutils
+
     if (count := getattr(columns, "literal_value", None)) is None:
         return None  # Numba then asks again, with the constant.
 

@@ -138,13 +138,27 @@ def _shuffled(positions: Indices, rng: np.random.Generator) -> Indices:
     return sets.take(rng.permutation(len(sets)), 0).ravel()
 
 
-@kernel
 def _likelihoods(
     options: Options, rest: Floats, channel: Floats, seen: NDArray[np.integer]
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Where each position's rows start, and the chance of what was seen under each and none."""
     starts, otherwise = np.zeros(len(seen) + 1, np.int64), np.empty(len(seen), np.float32)
     likelihood, shares = np.empty(options.size, np.float32), np.empty(len(rest), np.float32)
+    _fill_likelihoods(options, rest, channel, seen, shares, starts, likelihood, otherwise)
+    return starts, likelihood, otherwise
+
+
+@kernel
+def _fill_likelihoods(
+    options: Options,
+    rest: Floats,
+    channel: Floats,
+    seen: NDArray[np.integer],
+    shares: Floats,
+    starts: NDArray[np.int64],
+    likelihood: Floats,
+    otherwise: Floats,
+) -> None:
     row = 0
     for i in range(len(seen)):
         for kind in range(len(rest)):
@@ -159,4 +173,3 @@ def _likelihoods(
             total += shares[kind]
             chance += shares[kind] * channel[kind, seen[i]]
         starts[i + 1], otherwise[i] = row, chance / total
-    return starts, likelihood, otherwise

@@ -1,90 +1,71 @@
-"""Numba's cache of compiled code, made expendable: whatever is wrong with it, kernels compile."""
+"""The files of compiled kernels. They are expendable: whatever is wrong with one, it is remade."""
 
-import io
-import pickle
+import json
+import os
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
+from llvmlite import binding as llvm
 
-# By module, a wait for another process that is compiling its kernels into the cache.
-pending: dict[str, Callable[[], object]] = {}
+from sdude.runtime.abi import MachineCode, Signature, processor_features
 
-
-class _Unpickler(pickle.Unpickler):
-    """Does not import the parts of Numba that a kernel was compiled from.
-
-    Numba records them for their globals, which only object mode reads.
-    """
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if (module, name) != ("numba.core.environment", "_rebuild_env"):
-            return found
-        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
+_CHECKSUM = 4  # Bytes.
+_OPTIONS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK", "NUMBA_OPT"
 
 
-class CheckedCacheFile:
-    """Wraps the files of one kernel, and treats an entry that cannot be trusted as absent.
+class Entry(NamedTuple):
+    """The file of one kernel for one signature and processor, which a new source replaces."""
 
-    Numba writes an index and then a numbered data file. After a failed write, or two at once, the
-    index may name code for another signature or an older source, so each entry says what it is for.
-    """
+    path: Path | None
+    key: str
 
-    def __init__(self, files: Any) -> None:
-        self._files, self._source_stamp = files, files._source_stamp
+    @classmethod
+    def of(cls, source: Path, name: str, signature: Signature, stamp: str) -> "Entry":
+        """For the kernel `name` in the file `source`. `stamp` changes whenever its code would."""
+        variant, folder = f"{source} {signature} {_target()}", _folder(source.parent)
+        name = f"{source.stem}.{name}-{zlib.crc32(ascii(variant).encode()):08x}.nbc"
+        return cls(folder and folder / name, f"{variant} {stamp}")
 
-    def load(self, key: Any) -> Any:
-        """The entry that was saved under `key`, or None."""
-        try:
-            if (entry := self._files.load(key)) is None:
-                return None
-            checksum, payload = entry
-            if zlib.crc32(payload) != checksum:  # Damaged machine code would crash the process.
-                return None
-            source_stamp, saved_key, code = _Unpickler(io.BytesIO(payload)).load()
-            return code if (source_stamp, saved_key) == (self._source_stamp, key) else None
-        except Exception:  # A damaged pickle can raise anything.
-            self.flush()
-            return None
+    def load(self) -> MachineCode | None:
+        """The code, if the file is whole and was saved under this key."""
+        with suppress(OSError, ValueError):
+            content = self.path.read_bytes() if self.path else b""
+            if content[:_CHECKSUM] == _checksum(body := content[_CHECKSUM:]):
+                head, object_file = body.split(b"\n", 1)
+                key, *rest = json.loads(head)
+                return MachineCode._make([*rest, object_file]) if key == self.key else None
+        return None
 
-    def save(self, key: Any, code: Any) -> None:
-        """Save an entry if there is room."""
-        payload = dumps((self._source_stamp, key, code))
-        with suppress(Exception):  # Saving also reads the index, which may still be damaged.
-            self._files.save(key, (zlib.crc32(payload), payload))
-
-    def flush(self) -> None:
-        """Empty the index."""
+    def save(self, code: MachineCode) -> None:
+        """Save the code if there is room."""
+        body = json.dumps([self.key, *code[:-1]]).encode() + b"\n" + code.object_file
         with suppress(OSError):
-            self._files.flush()
+            if self.path:
+                self.path.write_bytes(_checksum(body) + body)
 
 
-class KernelCache(FunctionCache):
-    """Loads compiled code without first importing all that Numba needs only to compile.
-
-    Those imports, SciPy's linear algebra among them, would take a third of a short run.
-    """
-
-    def __init__(self, function: Any, allocates: bool) -> None:
-        super().__init__(function)
-        self._module, self._allocates = function.__module__, allocates
-        self._cache_file: Any = CheckedCacheFile(self._cache_file)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if wait := pending.pop(self._module, None):
-            wait()
-        if self._allocates:
-            rtsys.initialize(context)
-        return super()._load_overload(signature, context)
+def _checksum(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(_CHECKSUM)
 
 
-def enable_caching(dispatcher: Any) -> None:
-    """Cache a jitted function's code on disk, if any folder for that is writable."""
-    with suppress(RuntimeError, AttributeError):  # No such folder; or the JIT is switched off.
-        allocates = dispatcher.targetoptions.get("_nrt", True)
-        dispatcher._cache = KernelCache(dispatcher.py_func, allocates)
+@cache
+def _target() -> str:
+    """What the code is compiled for, and by which LLVM."""
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.llvm_version_info
+    return repr((*host, processor_features(), *map(os.environ.get, _OPTIONS)))
+
+
+@cache
+def _folder(package: Path) -> Path | None:
+    """The first that can be written of NUMBA_CACHE_DIR, the package's own and the user's."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    for name in os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", Path(home, "sdude"):
+        with suppress(OSError, RuntimeError):  # The latter is for a user with no home.
+            if name:
+                (folder := Path(name).expanduser()).mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    return None

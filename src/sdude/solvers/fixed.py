@@ -29,7 +29,9 @@ def solve_fixed(
         return groups.scatter(answers, pool.quiet())
 
     def counted(span: slice) -> NDArray[np.int64]:
-        return _histogram(contexts.ids[span], observations[span], contexts.count, kinds)
+        counts = np.zeros((contexts.count, kinds), np.int64)
+        _histogram(contexts.ids[span], observations[span], counts)
+        return counts
 
     parts = pool.part(0, 0.6).spans(counted, size, max(_STEP, -(-size // pool.workers)))
     table = answer_table(np.sum(parts, axis=0), costs)
@@ -51,7 +53,8 @@ def answer_table(counts: NDArray[np.int64], costs: Costs) -> Answers:
 
 def settle(lined: NDArray[Any], bounds: NDArray[np.intp], costs: Costs, answers: Answers) -> None:
     """Answer each stretch between `bounds` by its own best rule."""
-    _settle(lined, bounds, costs, Tally.empty(costs), answers)
+    tally = Tally.empty(costs)
+    _settle(lined, bounds, costs, tally, np.zeros(len(tally.counts), np.uint8), answers)
 
 
 @kernel
@@ -79,9 +82,13 @@ def _fill_table(counts: NDArray[np.int64], costs: Costs, tally: Tally, table: An
 
 @kernel
 def _settle(
-    lined: NDArray[Any], bounds: NDArray[np.intp], costs: Costs, tally: Tally, answers: Answers
+    lined: NDArray[Any],
+    bounds: NDArray[np.intp],
+    costs: Costs,
+    tally: Tally,
+    table: Answers,
+    answers: Answers,
 ) -> None:
-    table = np.zeros(len(tally.counts), np.uint8)
     for stretch in range(len(bounds) - 1):
         observations = lined[bounds[stretch] : bounds[stretch + 1]]
         kinds = widened(count(tally, observations))
@@ -98,13 +105,9 @@ def _settle(
 
 
 @kernel
-def _histogram(
-    ids: NDArray[Any], observations: NDArray[Any], contexts: int, kinds: int
-) -> NDArray[np.int64]:
-    counts = np.zeros((contexts, kinds), np.int64)
+def _histogram(ids: NDArray[Any], observations: NDArray[Any], counts: NDArray[np.int64]) -> None:
     for i in range(len(ids)):
         counts[ids[i], observations[i]] += 1
-    return counts
 
 
 @kernel

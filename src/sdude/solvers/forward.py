@@ -5,10 +5,7 @@ Numba does not vectorise a recurrence, so its one step is written in LLVM's vect
 
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
 from numpy.typing import NDArray
 
 from sdude.runtime.jit import intrinsic, kernel
@@ -21,20 +18,28 @@ _NEVER = 1 << 62
 
 @kernel
 def least_costs(
-    starts: NDArray[np.uint32], values: NDArray[Any], rules: Integers, levels: int
-) -> Integers:
-    """At [i // LANES, t, i % LANES], the least cost of the first t runs with at most i shifts."""
-    least = np.empty(((levels + LANES - 1) // LANES, len(values) + 1, LANES), np.int64)
-    for block in range(len(least)):
-        here, sums = least[block], np.zeros((len(rules), LANES), np.int64)
+    starts: NDArray[np.uint32],
+    values: NDArray[Any],
+    rules: Integers,
+    sums: Integers,
+    least: Integers,
+) -> None:
+    """Fill `least` with a block of rows for each `LANES` shifts, and a row for each prefix.
+
+    At [t, i % LANES], block i // LANES has the least cost of t runs with at most i shifts.
+    """
+    rows = len(values) + 1
+    for first in range(0, len(least), rows):
+        here = least[first:]
         for lane in range(LANES):
             here[0, lane] = 0
+            for rule in range(len(rules)):
+                sums[rule, lane] = 0
         for run in range(len(values)):
-            fewer = least[block - 1, run, LANES - 1] if block else _NEVER
+            fewer = least[first - rows + run, LANES - 1] if first else _NEVER
             length = np.int64(starts[run + 1]) - np.int64(starts[run])
             step = run, fewer, length, np.int64(values[run]), len(rules), rules.shape[1]
             _advance(sums, here, rules, step)
-    return least
 
 
 @intrinsic
@@ -44,6 +49,9 @@ def _advance(typing: Any, sums: Any, least: Any, rules: Any, step: Any) -> Any:
     sums[rule, i] = min(sums[rule, i], least[run, i - 1]) + length * rules[rule, value]
     least[run + 1, i] = min(sums[:, i])
     """
+    import numba
+    from llvmlite import ir
+    from numba.core import cgutils
 
     def emit(context: Any, b: Any, signature: Any, arguments: Any) -> None:
         totals, leasts, costs = (

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from sdude.geometry.contexts import Contexts
 from sdude.geometry.scans import Scan
-from sdude.runtime.jit import inline, kernel, prefetch
+from sdude.runtime.intrinsics import prefetch
+from sdude.runtime.jit import inline, kernel
 from sdude.runtime.threads import ThreadPool
 
 _JOBS = 64  # Enough to keep threads evenly busy,
@@ -30,7 +31,8 @@ class Groups:
         wanted = max(1, min(pool.workers, len(contexts.ids) // (4 * contexts.count + 65536)))
         cuts = np.linspace(0, len(scan.bases), wanted + 1).astype(int)
         parts = [scan.part(slice(*pair)) for pair in pairwise(cuts)]
-        counts = np.array(pool.map(lambda part: _count(part, *contexts), parts))
+        counts = np.zeros((wanted, contexts.count), np.uint32)
+        pool.map(lambda i: _count(parts[i], contexts.ids, counts[i]), range(wanted))
         stops = np.cumsum(counts.T, dtype=np.uint32).reshape(counts.T.shape).T
         bounds = np.append(0, stops[-1][counts.any(axis=0)]).astype(np.intp)
         return cls(bounds, contexts.ids, list(zip(parts, stops - counts, strict=True)))
@@ -63,14 +65,12 @@ def _tile(scan: Scan, tile: int) -> tuple[int, NDArray[np.uint32], int]:
 
 
 @kernel
-def _count(scan: Scan, ids: NDArray[Any], contexts: int) -> NDArray[np.uint32]:
-    counts = np.zeros(contexts, np.uint32)
+def _count(scan: Scan, ids: NDArray[Any], counts: NDArray[np.uint32]) -> None:
     for tile in range(len(scan.bases)):
         base, steps, ahead = _tile(scan, tile)
         for i in range(len(steps)):
             prefetch(ids, ahead + steps[i])
             counts[ids[base + steps[i]]] += 1
-    return counts
 
 
 @kernel

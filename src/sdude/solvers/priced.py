@@ -6,7 +6,7 @@ It is the Lagrangian form of the recursion in `shifting.py`, and a case of Viter
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.runtime.jit import lean_kernel, widened
+from sdude.runtime.jit import kernel, widened
 
 
 def shift_at_a_price(
@@ -23,7 +23,7 @@ def shift_at_a_price(
     return path
 
 
-@lean_kernel
+@kernel
 def _viterbi(
     counts: NDArray[np.int32],
     costs: NDArray[np.int64],

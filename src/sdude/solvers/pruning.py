@@ -37,7 +37,9 @@ def prune_best(splits: Splits, budget: int) -> Pruning:
                 f"{MAX_TABLE_BITS >> 33} GB for this data; use fewer leaves, leave them out to "
                 "have them chosen, or merge greedily"
             )
-        chosen = _knapsack(splits, budget)
+        best = np.zeros((splits.depths.max() + 3, budget + 1), np.int64)
+        taken = np.zeros((len(chosen), budget // 64 + 1), np.uint64)
+        _knapsack(splits, best[1:], best[0], taken, chosen := np.zeros_like(chosen))
     return Pruning(chosen, chosen)
 
 
@@ -61,13 +63,18 @@ def _peaks(splits: Splits) -> NDArray[np.int64]:
 
 
 @kernel
-def _knapsack(splits: Splits, budget: int) -> Mask:
-    """From the last node back: either split it and go on to the next, or skip its descendants."""
-    count = len(splits.gains)
-    # best[d, b] is the most that b leaves can gain, from the last node seen at depth d onward.
-    best = np.zeros((splits.depths.max() + 2, budget + 1), np.int64)
-    row = np.zeros(budget + 1, np.int64)
-    taken = np.zeros((count, budget // 64 + 1), np.uint64)
+def _knapsack(
+    splits: Splits,
+    best: NDArray[np.int64],
+    row: NDArray[np.int64],
+    taken: NDArray[np.uint64],
+    chosen: Mask,
+) -> None:
+    """From the last node back: either split it and go on to the next, or skip its descendants.
+
+    best[d, b] is the most that b leaves can gain, from the last node seen at depth d onward.
+    """
+    count, budget = len(splits.gains), len(row) - 1
     for node in range(count - 1, -1, -1):
         gain, extra, end = splits.gains[node], splits.extras[node], splits.ends[node]
         split = best[splits.depths[node + 1] if node + 1 < count else -1]
@@ -84,7 +91,6 @@ def _knapsack(splits: Splits, budget: int) -> Mask:
         own = best[splits.depths[node]]
         for leaves in range(budget + 1):
             own[leaves] = row[leaves]
-    chosen = np.zeros(count, np.bool_)
     node = 0
     while node < count:
         if taken[node, budget >> 6] >> np.uint64(budget & 63) & np.uint64(1):
@@ -93,4 +99,3 @@ def _knapsack(splits: Splits, budget: int) -> Mask:
             node += 1
         else:
             node = splits.ends[node]
-    return chosen

@@ -5,7 +5,7 @@ forward pass finds, for each number of shifts, the least cost of every prefix of
 backward pass recovers where the shifts fall. Each stretch then gets its own best rule.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,27 @@ from sdude.solvers.tally import Answers, Tally, best_column, clear, count, rule_
 
 MAX_TABLE_BYTES = 4 << 30
 _CANDIDATE_DEPTH = 5  # Candidates come from a context's halves, quarters, ... and 32nds.
+
+_Groups = tuple[NDArray[Any], NDArray[np.intp], NDArray[np.intp]]  # Observations, bounds and runs.
+_Scratch = tuple[Tally, Tally, NDArray[np.intp]]  # For a group, a piece of it and its rule.
+
+
+class _Room(NamedTuple):
+    """Scratch space for the programme, as much as the largest of some groups needs."""
+
+    starts: NDArray[np.uint32]  # Of each run, with the end added,
+    values: NDArray[Any]  # and its observation.
+    sums: Integers  # By rule and lane.
+    least: Integers  # The table of `least_costs`.
+
+    @classmethod
+    def of(cls, runs: NDArray[np.intp], shifts: int, rules: int, dtype: np.dtype[Any]) -> "_Room":
+        """For groups of so many `runs`, but for those whose table would be too large."""
+        rows = -(-runs.clip(max=shifts + 1) // LANES) * (runs + 1)
+        fit = rows <= MAX_TABLE_BYTES // (8 * LANES)
+        most, longest = (each.max(initial=0, where=fit) for each in (rows, runs))
+        tables = (np.empty((length, LANES), np.int64) for length in (rules, most))
+        return cls(np.empty(longest + 1, np.uint32), np.empty(longest, dtype), *tables)
 
 
 def solve_shifting(
@@ -63,12 +84,16 @@ def find_cuts(
 ) -> NDArray[np.intp]:
     """`bounds`, with the places added where each group between them best shifts its rule."""
     cuts = np.empty(np.minimum(np.diff(bounds), shifts + 1).sum() + 1, np.intp)
+    _count_runs(lined, bounds, runs := np.empty(len(bounds) - 1, np.intp))
+    most = 2 << _CANDIDATE_DEPTH if listed is None else len(listed)
+    rules = np.zeros((most, 2 * costs.blank + 1), np.int64)
+    room, groups = _Room.of(runs, shifts, most, lined.dtype), (lined, bounds, runs)
     if listed is None:
-        found = _cut_by_candidates(lined, bounds, costs, Tally.empty(costs), shifts, price, cuts)
+        scratch = Tally.empty(costs), Tally.empty(costs), np.empty(len(costs.keep), np.intp)
+        found = _cut_by_candidates(groups, costs, scratch, rules, room, shifts, price, cuts)
     else:
-        rules = np.zeros((len(listed), 2 * costs.blank + 1), np.int64)
         rules[:, : costs.blank] = listed
-        found = _cut_by_list(lined, bounds, rules, shifts, price, cuts)
+        found = _cut_by_list(groups, rules, room, shifts, price, cuts)
     if found < 0:
         raise InvalidValue(
             f"m={shifts:,} needs over {MAX_TABLE_BYTES >> 30} GB for one context of this data; "
@@ -79,18 +104,22 @@ def find_cuts(
 
 
 @kernel
+def _count_runs(lined: NDArray[Any], bounds: NDArray[np.intp], runs: NDArray[np.intp]) -> None:
+    for group in range(len(runs)):
+        observations, changes = lined[bounds[group] : bounds[group + 1]], 0
+        for i in range(len(observations) - 1):
+            changes += observations[i] != observations[i + 1]
+        runs[group] = changes + 1
+
+
+@kernel
 def _cut_by_list(
-    lined: NDArray[Any],
-    bounds: NDArray[np.intp],
-    rules: Integers,
-    shifts: int,
-    price: int,
-    cuts: NDArray[np.intp],
+    groups: _Groups, rules: Integers, room: _Room, shifts: int, price: int, cuts: NDArray[np.intp]
 ) -> int:
-    found = 0
-    for group in range(len(bounds) - 1):
-        start, stop = bounds[group], bounds[group + 1]
-        stretches = _programme(lined[start:stop], start, rules, shifts, price, cuts[found:])
+    (lined, bounds, runs), found = groups, 0
+    for i in range(len(runs)):
+        observations, cuts[found] = lined[bounds[i] : bounds[i + 1]], bounds[i]
+        stretches = _programme(observations, runs[i], rules, room, shifts, price, cuts[found:])
         if stretches < 0:
             return -1
         found += stretches
@@ -99,20 +128,20 @@ def _cut_by_list(
 
 @kernel
 def _cut_by_candidates(
-    lined: NDArray[Any],
-    bounds: NDArray[np.intp],
+    groups: _Groups,
     costs: Costs,
-    tally: Tally,
+    scratch: _Scratch,
+    rules: Integers,
+    room: _Room,
     shifts: int,
     price: int,
     cuts: NDArray[np.intp],
 ) -> int:
-    found = 0
-    rules = np.zeros((2 << _CANDIDATE_DEPTH, len(tally.counts)), np.int64)
-    for group in range(len(bounds) - 1):
-        start, stop = bounds[group], bounds[group + 1]
-        known = _candidates(lined[start:stop], costs, tally, rules)
-        stretches = _programme(lined[start:stop], start, rules[:known], shifts, price, cuts[found:])
+    (lined, bounds, runs), found = groups, 0
+    for i in range(len(runs)):
+        observations, cuts[found] = lined[bounds[i] : bounds[i + 1]], bounds[i]
+        known = rules[: _candidates(observations, costs, scratch, rules)]
+        stretches = _programme(observations, runs[i], known, room, shifts, price, cuts[found:])
         if stretches < 0:
             return -1
         found += stretches
@@ -120,15 +149,15 @@ def _cut_by_candidates(
 
 
 @kernel
-def _candidates(observations: NDArray[Any], costs: Costs, tally: Tally, rules: Integers) -> int:
+def _candidates(
+    observations: NDArray[Any], costs: Costs, scratch: _Scratch, rules: Integers
+) -> int:
     """Fill `rules` with the costs of the best rules of the whole, its halves, and so on."""
-    size, symbols = len(observations), len(costs.keep)
-    kinds = count(tally, observations)
-    present = tally.seen[:kinds].copy()
-    clear(tally, kinds)
-    if kinds == 1:
+    (whole, tally, rule), size, symbols = scratch, len(observations), len(costs.keep)
+    present, known = whole.seen[: count(whole, observations)], 0
+    clear(whole, len(present))
+    if len(present) == 1:
         return 1
-    rule, known = np.zeros(symbols, np.intp), 0
     for depth in range(_CANDIDATE_DEPTH + 1):
         # A rule takes symbols^2 steps to find, so large alphabets get fewer candidates.
         if size >> depth < max(1, symbols // 8):
@@ -154,68 +183,59 @@ def _candidates(observations: NDArray[Any], costs: Costs, tally: Tally, rules: I
 @kernel
 def _programme(
     observations: NDArray[Any],
-    origin: int,
+    runs: int,
     rules: Integers,
+    room: _Room,
     shifts: int,
     price: int,
     cuts: NDArray[np.intp],
 ) -> int:
-    """Write where each stretch begins. Returns how many, or -1 if it takes too much room."""
-    cuts[0] = origin
-    runs = 1
-    for i in range(len(observations) - 1):
-        runs += observations[i] != observations[i + 1]
-    levels = min(shifts + 1, runs)
+    """After `cuts[0]`, write where each later stretch begins. Returns their count in all, or -1."""
+    levels, rows = min(shifts + 1, runs), runs + 1
     if levels == 1 or len(rules) == 1:
         return 1
-    if 8 * (levels + -levels % LANES) * runs > MAX_TABLE_BYTES:
+    size = (levels + LANES - 1) // LANES * rows
+    if size > len(room.least):
         return -1
-    starts, values = _runs(observations, runs)
-    least = least_costs(starts, values, rules, levels)
-    finals, level = least[:, runs].flatten(), 0
+    starts, values, least = room.starts[:rows], room.values[:runs], room.least[:size]
+    _runs(observations, starts, values)
+    least_costs(starts, values, rules, room.sums, least)
+    level, best = 0, least[runs, 0]
     for i in range(levels):
-        if finals[i] + i * price < finals[level] + level * price:
-            level = i
+        total = least[i // LANES * rows + runs, i % LANES] + i * price
+        if total < best:
+            level, best = i, total
     stop = runs
     for i in range(level, 0, -1):
-        before, target = (
-            least[(i - 1) // LANES, :, (i - 1) % LANES],
-            least[i // LANES, stop, i % LANES],
-        )
-        stop = _backward(starts, values, rules, before, target, stop)
-        cuts[i] = origin + starts[stop]
+        before = least[(i - 1) // LANES * rows :, (i - 1) % LANES]
+        target = least[i // LANES * rows + stop, i % LANES]
+        stop = _backward(room, rules, before, target, stop)
+        cuts[i] = cuts[0] + starts[stop]
     return level + 1
 
 
 @kernel
-def _runs(observations: NDArray[Any], runs: int) -> tuple[NDArray[np.uint32], NDArray[Any]]:
-    """Where each run starts, with the end added, and its observation."""
-    starts, values = np.empty(runs + 1, np.uint32), np.empty(runs, observations.dtype)
+def _runs(observations: NDArray[Any], starts: NDArray[np.uint32], values: NDArray[Any]) -> None:
+    """Fill in where each run starts, with the end added, and its observation."""
     starts[0], run = 0, np.uintp(1)
     for i in range(len(observations) - 1):
         starts[run] = i + 1  # Overwritten unless a run does start here: no branch to mispredict.
         run += np.uintp(observations[i] != observations[i + 1])
-    starts[runs] = len(observations)
-    for i in range(runs):
+    starts[len(values)] = len(observations)
+    for i in range(len(values)):
         values[i] = observations[starts[i]]
-    return starts, values
 
 
 @kernel
-def _backward(
-    starts: NDArray[np.uint32],
-    values: NDArray[Any],
-    rules: Integers,
-    before: Integers,
-    target: int,
-    stop: int,
-) -> int:
+def _backward(room: _Room, rules: Integers, before: Integers, target: int, stop: int) -> int:
     """The run at which the last stretch begins, if the first `stop` runs cost `target`."""
-    sums = np.zeros(len(rules), np.int64)
+    starts, values, sums = room.starts, room.values, room.sums
+    for rule in range(len(rules)):
+        sums[rule, 0] = 0
     for run in range(stop - 1, 0, -1):
         length, value = np.int64(starts[run + 1]) - np.int64(starts[run]), values[run]
         for rule in range(len(rules)):
-            sums[rule] += length * rules[rule, value]
-            if before[run] + sums[rule] == target:
+            sums[rule, 0] += length * rules[rule, value]
+            if before[run] + sums[rule, 0] == target:
                 return run
     return 0

@@ -44,13 +44,12 @@ class Line(NamedTuple):
             np.empty_like(ids), np.zeros(count, np.uint32), np.zeros(count, np.uint32), floors
         )
         places = np.append(0, np.cumsum(scan.stops - scan.starts))
-        pool.spans(
-            lambda s: _line_up(
-                scan.part(s), places[s.start], ids, contexts.ids, observations, line
-            ),
-            len(scan.bases),
-            _TILES,
-        )
+
+        def line_up(tiles: slice) -> None:
+            known, place = np.zeros(count, bool), places[tiles.start]
+            _line_up(scan.part(tiles), place, ids, contexts.ids, observations, known, line)
+
+        pool.spans(line_up, len(scan.bases), _TILES)
         return line
 
     def slack(
@@ -60,9 +59,14 @@ class Line(NamedTuple):
         slack, ends = np.zeros(len(starts), np.int64), np.cumsum(sizes)
         marks = np.linspace(0, ends[-1], min(pool.workers, ends[-1] // _JOB + 1) + 1)
         parts = [slice(*pair) for pair in pairwise(np.searchsorted(ends, marks, "right"))]
-        pool.map(
-            lambda s: _slack(self, starts[s], sizes[s], costs, Tally.empty(costs), slack[s]), parts
-        )
+
+        def measure(part: slice) -> None:
+            lists = np.zeros((3, len(self.contexts) + 1), np.uint32)
+            heads = np.zeros(int(self.contexts.max()) + 1, np.uint32)
+            room = Tally.empty(costs), heads, *lists
+            _slack(self, starts[part], sizes[part], costs, room, slack[part])
+
+        pool.map(measure, parts)
         return slack
 
 
@@ -81,9 +85,9 @@ def _line_up(
     pairs: NDArray[Any],
     contexts: NDArray[Any],
     observations: NDArray[Any],
+    known: NDArray[np.bool_],
     line: Line,
 ) -> None:
-    known = np.zeros(len(line.contexts), np.bool_)
     for tile in range(len(scan.bases)):
         base, steps = scan.bases[tile], scan.steps[scan.starts[tile] : scan.stops[tile]]
         out = line.pairs[place:]
@@ -99,12 +103,10 @@ def _line_up(
 
 @kernel
 def _slack(
-    line: Line, starts: Indices, sizes: Indices, costs: Costs, tally: Tally, out: NDArray[np.int64]
+    line: Line, starts: Indices, sizes: Indices, costs: Costs, room: Any, out: NDArray[np.int64]
 ) -> None:
-    counts = np.zeros(len(line.contexts), np.uint32)
-    seen = np.empty(len(counts) + 1, np.uint32)
     # A linked list for each context, of its places in `seen`. They count from 1, so 0 ends a list.
-    heads, links = np.zeros(line.contexts.max() + 1, np.uint32), np.empty_like(seen)
+    tally, heads, links, seen, counts = room
     for stretch in range(len(starts)):
         pairs = line.pairs[starts[stretch] : starts[stretch] + sizes[stretch]]
         found = np.uintp(0)

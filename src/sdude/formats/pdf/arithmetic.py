@@ -34,20 +34,21 @@ def encode_generic(bits: np.ndarray) -> bytes:
     room = bits.size // 8 + 2 * _SLACK
     while True:
         output = np.zeros(room, np.uint8)
-        if last := _encode(np.ascontiguousarray(framed), output):
+        states, probable = np.zeros((2, 1 << 16), np.uint8)  # By context.
+        if last := _encode(np.ascontiguousarray(framed), states, probable, output):
             return output[1 : last + 1].tobytes().removesuffix(b"\xff") + b"\xff\xac"
         room *= 2  # Pure noise takes a little more than a bit a pixel.
 
 
 @kernel
-def _encode(framed: np.ndarray, output: np.ndarray) -> int:
+def _encode(
+    framed: np.ndarray, states: np.ndarray, probable: np.ndarray, output: np.ndarray
+) -> int:
     """Write from `output[1]` on, and return the index of the last byte; 0 if there is no room.
 
     A pixel's context is the 5 pixels centred two rows above it, the 7 centred one row above, and
     the 4 to its left. `a`, `c` and `ct` are the standard's interval, code register and bit count.
     """
-    states = np.zeros(1 << 16, np.uint8)
-    probable = np.zeros(1 << 16, np.uint8)
     a, c, ct, last = _HALF, 0, 12, 0
     for y in range(2, framed.shape[0]):
         far = near = left = 0

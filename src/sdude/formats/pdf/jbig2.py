@@ -106,7 +106,7 @@ def _region(
     number: int, page: int, bits: np.ndarray, corner: tuple[int, int], operator: int
 ) -> bytes:
     """An immediate generic region, arithmetically coded with template 0 (7.4.6)."""
-    from sdude.formats.pdf.arithmetic import encode_generic  # Numba is slow to load.
+    from sdude.formats.pdf.arithmetic import encode_generic  # LLVM is slow to load.
 
     (height, width), (top, left) = bits.shape, corner
     header = struct.pack(">4IBB", width, height, left, top, operator, 0) + _NOMINAL_PIXELS

@@ -58,8 +58,10 @@ def features(cells: Cells, count: int) -> Inputs:
 
 def confusion(cells: Cells, count: int) -> NDArray[np.float64]:
     """Counts of cells by the class that prevails around them (rows) and the class shown."""
-    votes = _block_counts(as_volume(cells), count)[:count]
-    around = votes
+    volume = as_volume(cells)
+    votes = np.zeros((count + 1, *(-(-side // BLOCK) for side in volume.shape)), np.int32)
+    _count_blocks(volume, votes)
+    around = votes = votes[:count]
     for axis in range(1, votes.ndim):  # Weights of 1, 2, 1 along each axis.
         near, around = np.moveaxis(around, axis, 0), 2 * around
         np.moveaxis(around, axis, 0)[1:] += near[:-1]
@@ -98,13 +100,10 @@ def _texture(count: int, shown: NDArray[np.intp], smallness: Floats, differing: 
 
 
 @kernel
-def _block_counts(cells: Cells, count: int) -> Ints:
-    """How many cells of each class, and of no data, lie in each block."""
+def _count_blocks(cells: Cells, counts: Ints) -> None:
+    """Count the cells of each class, and of no data, in each block."""
     depth, height, width = cells.shape
-    blocks = (count + 1, (depth + BLOCK - 1) // BLOCK, height // BLOCK, width // BLOCK)
-    counts = np.zeros(blocks, np.int32)
     for z in range(depth):
         for y in range(height):
             for x in range(width):
                 counts[cells[z, y, x], z // BLOCK, y // BLOCK, x // BLOCK] += 1
-    return counts

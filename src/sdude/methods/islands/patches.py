@@ -19,15 +19,16 @@ class Patches(NamedTuple):
 def find_patches(labels: NDArray[Any]) -> Patches:
     """Label and measure the connected components of a map or volume."""
     ids, count = label_regions(labels, diagonal=True)
-    return Patches(ids, *_measure(as_volume(ids), count))
+    patches = Patches(ids, *np.zeros((2, count), np.int32))
+    low, high = np.full((count, 3), ids.size, np.int32), np.zeros((count, 3), np.int32)
+    _measure(as_volume(ids), low, high, patches.areas, patches.lengths)
+    return patches
 
 
 @kernel
-def _measure(ids: Ints, count: int) -> tuple[Ints, Ints]:
-    """The area of each patch, and the longest side of its bounding box."""
+def _measure(ids: Ints, low: Ints, high: Ints, areas: Ints, lengths: Ints) -> None:
+    """Fill in each patch's bounding box, its area, and the box's longest side."""
     depth, height, width = ids.shape
-    areas, lengths = np.zeros(count, np.int32), np.zeros(count, np.int32)
-    low, high = np.full((count, 3), ids.size, np.int32), np.zeros((count, 3), np.int32)
     for z in range(depth):
         for y in range(height):
             start = 0
@@ -42,4 +43,3 @@ def _measure(ids: Ints, count: int) -> tuple[Ints, Ints]:
                     high[patch, axis] = max(high[patch, axis], beyond[axis])
                     lengths[patch] = max(lengths[patch], high[patch, axis] - low[patch, axis])
                 start = stop
-    return areas, lengths

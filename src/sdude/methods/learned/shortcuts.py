@@ -52,7 +52,8 @@ class Cases(NamedTuple):
     def _found(cls, windows: Windows, offsets: Indices, size: int, span: slice) -> "Cases":
         count = span.stop - span.start
         found = cls(np.empty(count, np.uint16), np.empty(count, windows.symbols.dtype))
-        _classify(windows, offsets, size == 2, span.start, found.cases, found.majority)
+        counts = np.empty((5, _PIECE), np.uint8)
+        _classify(windows, offsets, size == 2, span.start, counts, *found)
         return found
 
 
@@ -84,7 +85,8 @@ class Shortcuts(NamedTuple):
 
     def take(self, found: Cases, noisy: NDArray[Any], answers: NDArray[np.uint8]) -> Indices:
         """Fill in the answers that are settled, and return the other positions with data."""
-        return _take(self.choices, self.is_answer, found.cases, found.majority, noisy, answers)
+        asked = np.empty(len(noisy), np.intp)
+        return asked[: _take(*self, *found, noisy, answers, asked)]
 
 
 def _offsets(windows: Windows) -> Indices:
@@ -97,11 +99,12 @@ def _classify(
     offsets: Indices,
     is_binary: bool,
     start: int,
+    counts: NDArray[np.uint8],
     cases: NDArray[np.uint16],
     majority: NDArray[Any],
 ) -> None:
     """The case of each position from `start` on. The majority is Boyer and Moore's, of the ring."""
-    done, counts = 0, np.empty((5, _PIECE), np.uint8)
+    done = 0
     lead, cross, outer, own_ring, own_outer = counts[0], counts[1], counts[2], counts[3], counts[4]
     while done < len(cases):
         row, column = divmod(start + done, windows.width)
@@ -150,11 +153,12 @@ def _take(
     majority: NDArray[Any],
     noisy: NDArray[Any],
     answers: NDArray[np.uint8],
-) -> Indices:
-    asked, count = np.empty(len(noisy), np.intp), 0
+    asked: Indices,
+) -> int:
+    count = 0
     for i in range(len(noisy)):
         choice = choices[cases[i]]
         answer = noisy[i] if choice == _KEEP else majority[i]
         answers[i], asked[count] = answer, i
         count += (noisy[i] < len(is_answer) - 1) & ((choice == _ASK) | (not is_answer[answer]))
-    return asked[:count]
+    return count

@@ -17,7 +17,8 @@ import numpy as np
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
 from sdude.neural.network import REPLICAS, Examples, Floats, Network
-from sdude.runtime.jit import RUN, copy_run, float_kernel, prefetch
+from sdude.runtime.intrinsics import RUN, copy_run, prefetch
+from sdude.runtime.jit import float_kernel
 from sdude.runtime.threads import ThreadPool
 
 _RADIUS = 5  # Of the square of single pixels in a patch.

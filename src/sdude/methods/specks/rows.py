@@ -6,7 +6,7 @@ import numpy as np
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Ints, Marks, Plane
-from sdude.runtime.jit import lean_kernel
+from sdude.runtime.jit import kernel
 
 _AREAS = 4, 120  # Of a dot. Smaller marks are so many in dust that they line up by chance.
 _PITCH = 48  # The longest step, in pixels: that of leaders at 600 dpi.
@@ -71,7 +71,7 @@ def _followed(
     return counts
 
 
-@lean_kernel
+@kernel
 def _walk(areas: Plane, walks: Indices, counts: Indices) -> None:
     """Step from dot to dot. The last rows of `walks` bound the square of a step's length."""
     for i in range(len(counts)):
