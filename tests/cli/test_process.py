@@ -112,7 +112,7 @@ SHARES = """
 import numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
 sdude.cli.compiling.share()
 sdude.denoise(numpy.tri(64, dtype=bool), 0.1, method=sdude.Learned())
-print(*(len(each.jitted.overloads) for each in (network._step, network._forward)))
+print(*(len(each.jitted.overloads) for each in (network._train, network._forward)))
 """
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, special
 
 from sdude.geometry.marks import Marks
 
@@ -23,8 +23,12 @@ def test_marks_are_the_connected_components(share, shape, diagonal):
     assert list(zip(marks.top, marks.left, marks.height, marks.width, strict=True)) == boxes
 
 
-def test_means_are_scipys():
+def test_sums_and_mean_chances_are_scipys():
     labels, count = ndimage.label(ink(0.35), np.ones((3, 3)))
-    image = np.random.default_rng(1).random(labels.shape, np.float32)
-    expected = ndimage.mean(image, labels, range(1, count + 1))
-    assert Marks.of(labels > 0).means(image) == pytest.approx(expected)
+    odds = np.random.default_rng(1).normal(0, 3, labels.shape).astype("f4")
+    marks, numbers = Marks.of(labels > 0), np.arange(1, count + 1)
+    assert marks.sums(odds) == pytest.approx(ndimage.sum_labels(odds, labels, numbers))
+    odds[::7], odds[3::7] = -np.inf, 200
+    expected = ndimage.mean(special.expit(odds), labels, numbers)
+    assert marks.chances(odds) == pytest.approx(expected)
+    assert marks.chances(odds, numbers % 2 == 0) == pytest.approx(expected * (numbers % 2 == 0))

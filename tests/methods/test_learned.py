@@ -111,6 +111,20 @@ def test_cases_equal_naive_ones(shape, size):
     assert len(set(names.values())) == len(names) > 10
 
 
+@pytest.mark.parametrize("is_answer", [[1, 1, 1, 0], [1, 0, 1, 0]])
+def test_a_cell_is_asked_about_unless_its_case_gives_an_answer(is_answer):
+    rng = np.random.default_rng(0)
+    choices, cases = np.array([0, 1, 2, 1], "u1"), rng.integers(4, size=500, dtype="u2")
+    (noisy, majority), answers = rng.integers(4, size=(2, 500), dtype="u1"), np.zeros(500, "u1")
+    asked = Shortcuts(choices, np.array(is_answer, bool)).take(
+        Cases(cases, majority), noisy, answers
+    )
+    for i in range(500):
+        answer = (noisy[i], majority[i], 3)[choices[cases[i]]]
+        assert (i in asked) == (noisy[i] < 3 and not is_answer[answer])
+        assert answers[i] == answer or not is_answer[answer]
+
+
 def test_risks_are_the_posterior_times_the_loss():
     rng = np.random.default_rng(0)
     chances, likelihood, loss = (rng.random(shape, "f4") for shape in ((9, 3), (4, 3), (3, 5)))
@@ -118,8 +132,8 @@ def test_risks_are_the_posterior_times_the_loss():
     posterior = chances * likelihood[seen]
     expected = posterior / posterior.sum(axis=1, keepdims=True) @ loss
     risks = np.zeros((len(seen), loss.shape[1]), "f4")
-    learned._risks(chances, seen, likelihood, loss, risks)
-    assert risks == pytest.approx(expected, 1e-5)
+    learned._risks(chances, seen, likelihood, loss, risks, best := np.empty(9, int))
+    assert risks == pytest.approx(expected, 1e-5) and (best == expected.argmin(axis=1)).all()
 
 
 def test_shifts_overrule_the_network_only_where_it_is_wrong():

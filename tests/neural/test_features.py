@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import naive
 import numpy as np
 import pytest
 
 from sdude.geometry.grid import Grid
-from sdude.geometry.windows import Windows
+from sdude.geometry.windows import Windows, indices_of
 from sdude.model.channel import symmetric
 from sdude.neural import predictor, trainer
 from sdude.neural.features import Features
@@ -27,6 +29,19 @@ def test_matches_count_equal_neighbours(shape):
     assert windows.matches(offsets[:3], offsets[3:], ThreadPool()).tolist() == expected
 
 
+@pytest.mark.parametrize("share", [0, 0.1, 1])
+def test_indices_are_numpys(share):
+    mask = np.random.default_rng(0).random((30, 40))[:, ::2] < share
+    assert indices_of(mask.T).tolist() == np.flatnonzero(mask.T).tolist()
+
+
+def test_a_changed_copy_of_a_grid_is_laid_out_afresh():
+    grid = Grid(np.zeros((9, 9), "u1"), 2, 0)
+    assert Windows.of(grid) is Windows.of(grid)
+    changed = Windows.of(replace(grid, symbols=grid.symbols + 1))
+    assert (changed.symbols[changed.places(np.arange(81))] == 1).all()
+
+
 def test_texture_is_the_share_of_differing_pairs_in_the_tiles_around():
     symbols, windows, _ = seen((80, 80), 2)
     pairs = [symbols[::2] != symbols[1::2], (symbols[:, ::2] != symbols[:, 1::2]).T]
@@ -41,17 +56,31 @@ def test_texture_is_the_share_of_differing_pairs_in_the_tiles_around():
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("size", [2, 5])
-def test_a_row_starts_with_the_evidence_for_its_option(shape, size):
+def test_a_row_is_the_evidence_for_its_option_and_rival_and_the_texture(shape, size):
     symbols, windows, features = seen(shape, size)
-    positions = np.arange(0, symbols.size, 7)
-    options = features.options(windows, positions)
-    rows = iter(features.read(windows, positions, options, np.zeros(len(positions), "u1")))
-    padded = np.pad(symbols, 40, constant_values=size)
-    for position, offered in zip(positions, options, strict=True):
-        near = padded[tuple((np.unravel_index(position, shape) + features.offsets[0] + 40).T)]
-        for option in offered[offered >= 0]:
-            signs = np.where(near == size, 0, np.where(near == option, 1, -1))
-            assert next(rows)[: len(near)] == pytest.approx(signs * features.weights)
+    positions, rng = np.arange(0, symbols.size, 7), np.random.default_rng(0)
+    options, views = features.options(windows, positions), np.zeros(len(positions), "u1")
+    views[::2] = rng.integers(len(features.offsets), size=len(views[::2]))
+    rows = iter(features.read(windows, positions, options, views))
+    padded, distance = np.pad(symbols, 40, constant_values=size), (features.offsets[0] ** 2).sum(1)
+    weights = np.sqrt(distance) ** (-0.9 if size == 2 else -1.1)
+    weights = np.rint(32 * weights / np.sqrt(np.mean(weights**2))).clip(max=127)
+    textures = windows.texture[windows.find(positions)[1]]
+    for position, offered, view, texture in zip(positions, options, views, textures, strict=True):
+        near = padded[tuple((np.unravel_index(position, shape) + features.offsets[view] + 40).T)]
+        signs = np.where(near == size, 0, np.where(near == np.arange(size + 1)[:, None], 1, -1))
+        signs[-1] = 0
+        for rank, option in enumerate(offered[offered >= 0]):
+            expected = [*signs[option] * weights, *features.tags[option]]
+            if size > 2:
+                rival = offered[0 if rank else 1]
+                expected += [
+                    *(signs[rival] * weights)[features.nearest[:24]],
+                    *features.tags[rival],
+                ]
+            expected += [*64 * np.eye(len(features.offsets))[view]]
+            expected += [*(texture - features.texture_mean) * features.texture_scale]
+            assert next(rows) == pytest.approx(expected, abs=0.51)
 
 
 def test_options_are_the_classes_with_most_votes_nearby():

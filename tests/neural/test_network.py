@@ -8,9 +8,13 @@ from sdude.runtime.threads import ThreadPool
 SIZES = (7, 32, 16)
 
 
+def normal(rng, rows):
+    return np.rint(32 * rng.normal(size=(rows, 7))).clip(-127, 127).astype("i1")
+
+
 def naive_scores(weights, inputs):
     parts = np.split(weights.astype(float), np.cumsum([7 * 32, 32, 32 * 16, 16, 16]))
-    first = np.maximum(inputs @ parts[0].reshape(7, 32) + parts[1], 0)
+    first = np.maximum(inputs / 32 @ parts[0].reshape(7, 32) + parts[1], 0)
     second = np.maximum(first @ parts[2].reshape(32, 16) + parts[3], 0)
     return second @ parts[4] + parts[5]
 
@@ -53,7 +57,7 @@ def test_aligned_arrays_start_on_a_cache_line():
 
 def test_scores_are_those_of_two_layers_of_relus():
     rng = np.random.default_rng(0)
-    net, inputs = Network.random(SIZES, rng), rng.normal(size=(300, 7)).astype("f4")
+    net, inputs = Network.random(SIZES, rng), normal(rng, 300)
     net.weights[:] += rng.normal(0, 0.1, len(net.weights))
     assert net.score(inputs) == pytest.approx(naive_scores(net.weights, inputs), abs=1e-5)
 
@@ -61,31 +65,48 @@ def test_scores_are_those_of_two_layers_of_relus():
 def test_the_gradient_is_the_slope_of_the_likelihood():
     rng = np.random.default_rng(0)
     weights, starts = Network.random(SIZES, rng).weights, np.array([0, 1, 4, 4, 6])
-    inputs = rng.normal(size=(6, 7)).astype("f4")
+    inputs = normal(rng, 6)
     examples = Examples(inputs, starts, rng.random(6, "f4"), rng.random(4, "f4"))
     slopes = [
         (naive_loss(weights + step, examples) - naive_loss(weights - step, examples)) / 2e-6
         for step in 1e-6 * np.eye(len(weights))
     ]
     gradient, layers = np.ones_like(weights), network.Layers.of(weights, SIZES)
-    work = network.Workspace.of(len(inputs), *SIZES[1:])
-    network._forward(layers, inputs, work.first, work.second, work.scores)
-    network._loss_slopes(work.scores, examples, 0, 4)
-    network._backward(layers, inputs, work, network.Layers.of(gradient, SIZES))
+    work, scores = network.Workspace.of(len(inputs), SIZES), np.empty(len(inputs), "f4")
+    network._forward(layers, inputs, work, scores)
+    network._loss_slopes(scores, examples, 0, 4)
+    network._backward(layers, scores, work, network.Layers.of(gradient, SIZES))
     assert gradient - 1 == pytest.approx(slopes, abs=1e-5)
+
+
+def test_the_rows_that_are_passed_back_stand_for_all():
+    rng, rows = np.random.default_rng(0), 50
+    slopes = (rng.normal(size=rows) ** 3).astype("f4")
+    work, sums, shares = network.Workspace.of(rows, SIZES), np.zeros(rows), []
+    for _ in range(2000):
+        order = rng.permutation(rows)
+        work.inputs[:] = work.first[:] = work.second[:] = order[:, None]
+        count = network._keep_steep(kept := slopes[order], work, rows)
+        which = work.inputs[:count, :1]
+        assert all((layer[:count] == which).all() for layer in work[:3])
+        sums[which.ravel().astype(int)] += kept[:count]
+        shares.append(count / rows)
+    mean = float(np.abs(slopes).mean())
+    assert sums / 2000 == pytest.approx(slopes, abs=0.05 * mean)
+    assert np.mean(shares) == pytest.approx((np.abs(slopes) / mean).clip(max=1).mean(), abs=0.02)
 
 
 def test_training_finds_the_truth_behind_noisy_labels():
     rng = np.random.default_rng(0)
 
     def draw(count):
-        inputs = rng.normal(size=(count, 7)).astype("f4")
-        seen = (inputs[:, 0] * inputs[:, 1] > 0) ^ (rng.random(count) < 0.2)
+        inputs = normal(rng, count)
+        seen = ((inputs[:, 0] < 0) == (inputs[:, 1] < 0)) ^ (rng.random(count) < 0.2)
         return Examples.yes_or_no(inputs, np.where(seen, 0.8, 0.2), np.where(seen, 0.2, 0.8))
 
     net = Network.random(SIZES, rng).trained([draw], 200, ThreadPool())
     inputs = draw(2000).inputs
-    assert np.mean((net.score(inputs) > 0) == (inputs[:, 0] * inputs[:, 1] > 0)) > 0.95
+    assert np.mean((net.score(inputs) > 0) == ((inputs[:, 0] < 0) == (inputs[:, 1] < 0))) > 0.95
 
 
 def test_replicas_learn_what_neither_could_alone_in_any_number_of_threads():
@@ -93,7 +114,7 @@ def test_replicas_learn_what_neither_could_alone_in_any_number_of_threads():
         rng = np.random.default_rng(column)
 
         def draw(count):
-            inputs = (rng.normal(size=(count, 7)) * np.eye(7)[column]).astype("f4")
+            inputs = normal(rng, count) * np.eye(7, dtype="i1")[column]
             return Examples.yes_or_no(inputs, inputs[:, column] > 0, inputs[:, column] <= 0)
 
         return draw
@@ -103,5 +124,5 @@ def test_replicas_learn_what_neither_could_alone_in_any_number_of_threads():
         start.trained([teaching(0), teaching(1)], 200, ThreadPool(workers)) for workers in (1, 2)
     )
     assert (one.weights == two.weights).all()
-    axes = np.eye(7, dtype="f4")[:2]
+    axes = 32 * np.eye(7, dtype="i1")[:2]
     assert (one.score(axes) > 3).all() and (one.score(-axes) < -3).all()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sdude.neural.products import _tile
-from sdude.runtime.intrinsics import copy_run, prefetch
+from sdude.runtime.intrinsics import choose_run, copy_run, prefetch
 from sdude.runtime.jit import kernel
 from sdude.solvers.forward import _advance
 
@@ -17,6 +17,11 @@ FLOATS, INTEGERS = np.zeros((6, 16), np.float32), np.zeros((8, 8), np.int64)
 STEPS = {
     "prefetch": (lambda array: prefetch(array, 0), (FLOATS[0],), r"prfm\s+pldl1keep"),
     "copy": (lambda a, b: copy_run(a, 0, b, 0), (FLOATS[0], FLOATS[1]), r"stp\s+q\d+"),
+    "choose": (
+        lambda a, b, c: choose_run(a, 0, b, 0, c, 0, 16),
+        (np.zeros(32, np.int8),) * 3,
+        r"cmeq\s+v\d+\.16b",
+    ),
     "tile": (
         lambda left, right, out, place: _tile(left, right, out, place, 16),
         (FLOATS, FLOATS, FLOATS, (0,) * 8),

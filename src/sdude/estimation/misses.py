@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.components import find_runs
-from sdude.geometry.grid import Grid, Mask
+from sdude.geometry.grid import Grid, Mask, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import template
-from sdude.geometry.windows import Bytes, Windows
+from sdude.geometry.windows import MAX_AXES, Bytes, Windows, add_tiles
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
@@ -50,26 +50,30 @@ class Misses:
             for ring in (near[1:_RING], near[_RING:])
         )
         predicted, cube = np.roll(grid.symbols, -1, axis=-1), CUBES[len(grid.shape)]
-        usable = np.ones(grid.shape, bool)
-        if grid.counted is not None:
-            usable[..., :-1] = grid.counted[..., :-1] & grid.counted[..., 1:]
-        usable[..., -1] = False
-        codes, dissent = np.empty((2, *grid.shape), np.uint8)
+        usable = None if grid.counted is None else grid.counted & np.roll(grid.counted, -1, axis=-1)
+        codes, dissent = outer, inner  # Each band is read before it is written.
 
         def encode(band: slice) -> None:
             near, far = _RING - 1 - inner[band], _WINDOW - _RING - outer[band]
-            far = np.maximum(far, ~usable[band] * np.uint8(_WINDOW))
+            if len(grid.shape) > 1 or band.stop == len(codes):  # The last cell has no prediction.
+                far[..., -1] = _WINDOW
+            if usable is not None:
+                np.copyto(far, _WINDOW, where=~usable[band])
             limits = by_cell(_calm_limits(far, cube), cube, far.shape)
-            unused = ((far > limits) | (near > _MOST_DISSENT)) * np.uint8(_UNUSED)
-            codes[band] = np.maximum(unused, predicted[band] != grid.symbols[band])
-            dissent[band] = np.minimum(near + far, _WINDOW)
+            used = (far <= limits) & (near <= _MOST_DISSENT)
+            is_hit = used & (predicted[band] == grid.symbols[band])
+            np.subtract(_UNUSED - used.view(np.uint8), is_hit.view(np.uint8), out=codes[band])
+            np.add(near, far, out=dissent[band])
 
         pool.spans(encode, len(codes), cube[0] * (_BAND * len(codes) // codes.size // cube[0] + 1))
         return cls(windows, grid.symbols, predicted, dissent, codes)
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """The hits and the misses in each tile."""
-        return np.stack([_tile_sums(self.codes == code, tile) for code in range(_UNUSED)], axis=-1)
+        codes, sides = as_volume(self.codes), (1,) * (MAX_AXES - len(tile)) + tile
+        counts = np.zeros((_UNUSED, *-(np.negative(codes.shape) // sides)), np.int32)
+        _count_codes(codes, sides, np.zeros((_UNUSED, codes.shape[-1]), np.int32), counts)
+        return np.stack(list(counts), axis=-1).reshape(*counts.shape[-len(tile) :], _UNUSED)
 
     def by_neighbour(
         self, tile: Tile, regions: NDArray[np.int32], which: Mask
@@ -111,9 +115,12 @@ class Misses:
 
     def lone(self, cells: Mask) -> NDArray[np.int64]:
         """The hits and misses of `cells` where no neighbour dissents, then where one does."""
-        missed = self.predicted != self.symbols
-        kinds = (cells & (self.dissent == count) for count in (0, 1))
-        return np.array([[np.count_nonzero(k & m) for m in (~missed, missed)] for k in kinds])
+        missed, counts = self.predicted != self.symbols, []
+        for dissent in (0, 1):
+            kind = cells & (self.dissent == dissent)
+            total, misses = np.count_nonzero(kind), np.count_nonzero(kind & missed)
+            counts.append((total - misses, misses))
+        return np.array(counts)
 
     def confusion(self, size: int, cells: Mask, rate: float) -> NDArray[np.int64]:
         """Counts by prediction and symbol, among those `cells` that look plain at this `rate`."""
@@ -145,20 +152,27 @@ def _count(cells: Mask) -> Bytes:
     return cells.view(np.uint8).sum(axis=0, dtype=np.uint8)
 
 
-def _tile_sums(cells: Mask, tile: Tile) -> NDArray[np.int32]:
-    """How many of each tile's cells are set."""
-    sums = _split(cells.view(np.uint8), tile, 0)
-    for axis in range(len(tile)):
-        sums = sums.sum(axis=axis + 1, dtype=np.min_scalar_type(math.prod(tile)))
-    return sums.astype(np.int32)
-
-
 def _split(values: Bytes, tile: Tile, fill: int) -> Bytes:
     """`values` in whole tiles, with each axis split in two: which tile, and where in it."""
     lacking = np.negative(values.shape) % tile
     if lacking.any():
         values = np.pad(values, [(0, each) for each in lacking], constant_values=fill)
     return values.reshape(np.column_stack([np.floor_divide(values.shape, tile), tile]).ravel())
+
+
+@kernel
+def _count_codes(
+    codes: Bytes, tile: Tile, columns: NDArray[np.int32], counts: NDArray[np.int32]
+) -> None:
+    """Count the hits and the misses by tile, through their sums down the `columns`."""
+    depth, height, width = codes.shape
+    for z in range(depth):
+        for y in range(height):
+            for code in range(_UNUSED):
+                for x in range(width):
+                    columns[code, x] += codes[z, y, x] == np.uint8(code)
+                if (y + 1) % tile[1] == 0 or y + 1 == height:
+                    add_tiles(columns[code], tile[2], counts[code, z // tile[0], y // tile[1]])
 
 
 @kernel

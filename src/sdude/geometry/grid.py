@@ -1,7 +1,7 @@
 """An array of symbols, with what lies around it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Grid:
     surround: NDArray[Any] | None = None  # For a block of a larger array: the block and its halo,
     corner: tuple[int, ...] = ()  # and where in that the block starts.
     origin: tuple[int, ...] = ()  # For a block, where it starts in the whole array.
+    # What is derived from the grid and needed more than once, by its type.
+    derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def shape(self) -> tuple[int, ...]:

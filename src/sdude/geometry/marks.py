@@ -1,5 +1,6 @@
 """The marks of a page: its 8-connected groups of ink, found and kept as horizontal runs."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -69,9 +70,12 @@ class Marks:
         _add_up(self.runs, np.ascontiguousarray(image), sums)
         return sums
 
-    def means(self, image: NDArray[Any]) -> NDArray[np.float64]:
-        """The mean of the image over each mark."""
-        return self.sums(image) / self.area
+    def chances(self, odds: NDArray[np.float32], which: Mask | None = None) -> NDArray[np.float64]:
+        """The mean chance over each mark, from an image of log odds; 0 for all but `which`."""
+        assert odds.shape == self.shape
+        runs = self.runs if which is None else self.runs.compress(which[self.runs[:, 3]], axis=0)
+        _add_chances(runs, np.ascontiguousarray(odds), sums := np.zeros(len(self.area)))
+        return sums / self.area
 
     def outlines(self, ink: Mask) -> NDArray[np.float64]:
         """Half of each mark's perimeter: its pixels with no `ink` to the left, and above.
@@ -110,8 +114,17 @@ def _measure(runs: Ints, table: Ints) -> None:
 def _add_up(runs: Ints, image: NDArray[Any], sums: NDArray[np.float64]) -> None:
     for run in range(len(runs)):
         line, total = image[runs[run, 0]], 0.0
-        for column in range(runs[run, 1], runs[run, 2]):
+        for column in range(np.uintp(runs[run, 1]), np.uintp(runs[run, 2])):
             total += line[column]
+        sums[runs[run, 3]] += total
+
+
+@kernel
+def _add_chances(runs: Ints, odds: NDArray[np.float32], sums: NDArray[np.float64]) -> None:
+    for run in range(len(runs)):
+        line, total = odds[runs[run, 0]], 0.0
+        for column in range(np.uintp(runs[run, 1]), np.uintp(runs[run, 2])):
+            total += 1 / (1 + math.exp(-line[column]))
         sums[runs[run, 3]] += total
 
 
@@ -120,5 +133,5 @@ def _paint(runs: Ints, values: Plane, plane: Plane) -> None:
     for run in range(len(runs)):
         value, line = values[runs[run, 3]], plane[runs[run, 0]]
         if value:
-            for column in range(runs[run, 1], runs[run, 2]):
+            for column in range(np.uintp(runs[run, 1]), np.uintp(runs[run, 2])):
                 line[column] = value

@@ -3,12 +3,12 @@
 import itertools
 import math
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.grid import Grid, as_volume
+from sdude.geometry.grid import Grid, Mask, as_volume
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import Offsets, row_starts, strides_of
 from sdude.runtime.jit import kernel
@@ -51,13 +51,15 @@ class Windows(NamedTuple):
     @classmethod
     def of(cls, grid: Grid, *, textured: bool = True) -> "Windows":
         """The layout of `grid`. Only the networks need its texture, which takes the longest."""
+        if cls in grid.derived:
+            return cast(Windows, grid.derived[cls])
         ndim, tile = len(grid.shape), _TILE[len(grid.shape)]
         margin = np.full(ndim, margin_of(ndim))
         padded = grid.with_void_outside().padded(margin)
         strides, texture = strides_of(padded.shape), np.zeros((1,) * (ndim + 1), np.float32)
         if textured:
             texture = _texture(padded, grid.size)
-        return cls(
+        windows = cls(
             padded.reshape(-1),
             strides,
             row_starts(grid.shape, strides) + margin @ strides,
@@ -66,6 +68,7 @@ class Windows(NamedTuple):
             row_starts(grid.shape, strides_of(texture.shape[:-1]), tile),
             tile,
         )
+        return cast(Windows, grid.derived.setdefault(cls, windows)) if textured else windows
 
     def places(self, positions: Indices) -> Indices:
         """Where these positions lie in `symbols`."""
@@ -99,6 +102,21 @@ def turned(offsets: Offsets) -> NDArray[np.intp]:
     orders = [offsets, offsets[:, [*range(ndim - 2), -1, -2]]] if ndim > 1 else [offsets]
     signs = itertools.product((1, -1), repeat=ndim)
     return np.array([order * sign for sign in signs for order in orders])
+
+
+def indices_of(mask: Mask) -> Indices:
+    """`np.flatnonzero`, which is slower where a few cells in a hundred are set at random."""
+    found = np.empty(np.count_nonzero(mask) + 1, np.intp)
+    _list(mask.ravel(), found)
+    return found[:-1]
+
+
+@kernel
+def _list(mask: Mask, found: Indices) -> None:
+    count = np.uintp(0)
+    for i in range(len(mask)):
+        found[count] = i  # Overwritten unless the cell is set: no branch to mispredict.
+        count += np.uintp(mask[i])
 
 
 def _texture(padded: NDArray[Any], void: int) -> NDArray[np.float32]:
@@ -155,12 +173,12 @@ def _count_pairs(
             if z % 2:
                 _add_pairs(cells[z - 1, y], line, void, real, differing)
             if (y + 1) % tile == 0 or y + 1 == height:
-                _add_tiles(real, tile, counts[0, z // tile, y // tile])
-                _add_tiles(differing, tile, counts[1, z // tile, y // tile])
+                add_tiles(real, tile, counts[0, z // tile, y // tile])
+                add_tiles(differing, tile, counts[1, z // tile, y // tile])
 
 
 @kernel
-def _add_tiles(columns: Bytes, tile: int, sums: NDArray[np.int16]) -> None:
+def add_tiles(columns: NDArray[Any], tile: int, sums: NDArray[Any]) -> None:
     """Move the counts of each tile's columns into its sum."""
     for i in range(len(sums)):
         total = 0

@@ -9,7 +9,7 @@ from sdude.runtime.threads import ThreadPool
 
 
 def _blank(count: int) -> Examples:
-    return Examples.yes_or_no(np.zeros((count, LANES), np.float32), np.ones(count), np.ones(count))
+    return Examples.yes_or_no(np.zeros((count, LANES), np.int8), np.ones(count), np.ones(count))
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from sdude.geometry.templates import template
 from sdude.geometry.windows import Indices, Windows, margin_of, turned
 from sdude.model.channel import Matrix
-from sdude.neural.network import Floats
-from sdude.runtime.intrinsics import RUN, copy_run, prefetch
-from sdude.runtime.jit import float_kernel, kernel
+from sdude.neural.network import UNIT, Floats, Inputs
+from sdude.runtime.intrinsics import RUN, choose_run, prefetch
+from sdude.runtime.jit import float_kernel, inline, kernel
 
 Options = NDArray[np.int16]  # A row of classes for each position, likeliest first, then -1.
 
@@ -29,6 +29,7 @@ _NAMED_CLASSES = 16  # The commonest have an input of their own.
 _FALL_OFF = 0.9, 1.1  # The power of distance by which inputs shrink: for two values, and for more.
 _TEXTURE_SPREAD = 0.4  # The deviation of a texture input, so that it starts with a neighbour's say.
 _TILES = 1 << 13  # About so many show how texture varies.
+_MOST = 127  # Of an input.
 _AHEAD = 8  # Positions by which the prefetching leads.
 
 
@@ -36,10 +37,10 @@ class Features(NamedTuple):
     offsets: NDArray[np.intp]  # By view, neighbour and axis. View 0 is the data as it lies.
     runs: Indices  # The neighbours are in reading order, and these start a run that lies together.
     nearest: Indices  # Their numbers, nearest first.
-    weights: Floats  # By neighbour: far ones start with less say.
-    evidence: Floats  # By class and symbol, from -1 to 1.
+    # By class, symbol and neighbour, with room for a `RUN` more. Far ones start with less say.
+    evidence: Inputs
     likeliest: NDArray[np.int16]  # The class that each symbol points to, or -1.
-    tags: Floats  # By class, inputs that say which it is.
+    tags: Inputs  # By class, inputs that say which it is.
     votes: Floats  # What each near neighbour counts when the options are chosen.
     least_vote: float
     most_options: int
@@ -61,9 +62,11 @@ class Features(NamedTuple):
         runs = [range(*ends, RUN) for ends in itertools.pairwise([0, *breaks, len(offsets)])]
         distance = np.linalg.norm(offsets, axis=1)
         weights = distance ** -_FALL_OFF[not binary]
+        weights /= np.sqrt(np.mean(weights**2))
         top = np.sort(channel, axis=0)
         others = np.where(channel == top[-1], top[-2], top[-1])
         evidence = (channel - others) / np.maximum(channel + others, 1e-12)
+        evidence /= np.abs(evidence).max()
         likeliest = np.where(top[-1] > top[-2], channel.argmax(axis=0), -1)
         ranks = np.argsort(np.argsort(-shares, kind="stable"))
         tags = np.column_stack(
@@ -74,23 +77,22 @@ class Features(NamedTuple):
             offsets[None] if is_large else turned(offsets),  # Large data needs no stretching.
             np.concatenate(runs).astype(np.intp),
             np.argsort(order),
-            (weights / np.sqrt(np.mean(weights**2))).astype(np.float32),
-            np.pad(evidence / np.abs(evidence).max(), [(0, 1), (0, 1)]).astype(np.float32),
+            _whole(np.pad(UNIT * evidence[..., None] * weights, [(0, 1), (0, 1), (0, RUN)])),
             np.append(likeliest, -1).astype(np.int16),
-            np.pad(tags[:, :1] if binary else tags, [(0, 1), (0, 0)]).astype(np.float32),
+            _whole(UNIT * np.pad(tags[:, :1] if binary else tags, [(0, 1), (0, 0)])),
             (np.sort(distance)[:_VOTERS] ** -2).astype(np.float32),
             _LEAST_VOTE if ndim > 1 else 0.0,
             min(classes - 1, _MOST_OPTIONS),
             0 if binary else min(_RIVAL_NEIGHBOURS, len(offsets)),
             texture.mean(axis=0).astype(np.float32),
-            (_TEXTURE_SPREAD / (texture.std(axis=0) + 1e-3)).astype(np.float32),
+            (UNIT * _TEXTURE_SPREAD / (texture.std(axis=0) + 1e-3)).astype(np.float32),
         )
 
     @property
     def inputs(self) -> int:
         """The length of a row."""
         tags = self.tags.shape[1] * (2 if self.rival_neighbours else 1)
-        around = len(self.weights) + self.rival_neighbours + len(self.texture_mean)
+        around = len(self.nearest) + self.rival_neighbours + len(self.texture_mean)
         return around + tags + len(self.offsets)
 
     def options(self, windows: Windows, positions: Indices) -> Options:
@@ -105,22 +107,17 @@ class Features(NamedTuple):
         return options
 
     def read(
-        self,
-        windows: Windows,
-        positions: Indices,
-        options: Options,
-        views: NDArray[np.uint8],
-        out: Floats | None = None,
-    ) -> Floats:
-        """A row for each option of each position under its own view, in `out` if that is given."""
-        rows = np.count_nonzero(options >= 0)
-        inputs = np.empty((rows, self.inputs), np.float32) if out is None else out[:rows]
-        assert inputs.shape == (rows, self.inputs)
-        places, tiles = windows.find(positions)
-        offsets = self.offsets @ windows.strides
-        near = np.empty(len(self.weights) + RUN, windows.symbols.dtype)
-        _read(windows, self, offsets, places, tiles, options, views, near, inputs)
-        return inputs
+        self, windows: Windows, positions: Indices, options: Options, views: NDArray[np.uint8]
+    ) -> Inputs:
+        """A row for each option of each position, under its own view."""
+        size = np.count_nonzero(options >= 0) * self.inputs
+        inputs, offsets = np.empty(size + RUN, np.int8), self.offsets @ windows.strides
+        _read(windows, self, offsets, *windows.find(positions), options, views, inputs)
+        return inputs[:size].reshape(-1, self.inputs)
+
+
+def _whole(values: NDArray[np.float64]) -> Inputs:
+    return np.rint(values).clip(-_MOST, _MOST).astype(np.int8)
 
 
 @kernel
@@ -161,53 +158,54 @@ def _read(
     tiles: Indices,
     options: Options,
     views: NDArray[np.uint8],
-    near: NDArray[Any],
-    inputs: Floats,
+    inputs: Inputs,
 ) -> None:
-    weights, evidence, tags = features.weights, features.evidence, features.tags
-    symbols, texture, row = windows.symbols, windows.texture, 0
+    """Fill in the rows, one after another, with room for a `RUN` more."""
+    evidence, tags, nearest = features.evidence, features.tags, features.nearest
+    symbols, texture, at = windows.symbols, windows.texture, np.uintp(0)
+    _, kinds, length = evidence.shape
     for i in range(len(places)):
-        here, view = places[i], np.uintp(views[i])
-        later = min(i + _AHEAD, len(places) - 1)
-        ahead, tile = places[later], np.uintp(tiles[i])
+        here, view, tile = places[i], np.uintp(views[i]), np.uintp(tiles[i])
+        later = np.uintp(min(i + _AHEAD, len(places) - 1))
         prefetch(texture, tiles[later] * texture.shape[1])
         for first in features.runs:
-            prefetch(symbols, ahead + offsets[0, first])
-            copy_run(symbols, here + offsets[0, first], near, first)
-        if view:
-            for j in range(len(weights)):
-                near[j] = symbols[np.uintp(here + offsets[view, j])]
+            prefetch(symbols, places[later] + offsets[0, np.uintp(first)])
         for option in range(options.shape[1]):
-            own = options[i, option]
-            if own < 0:
+            if options[i, option] < 0:
                 break
-            at = np.uintp(0)
-            for side in range(2 if features.rival_neighbours else 1):
+            own = np.uintp(options[i, option])
+            if kinds == 3 and view == 0:  # Two symbols need no look-up.
+                for first in features.runs:
+                    start, zero = (
+                        here + offsets[0, np.uintp(first)],
+                        np.intp(own) * kinds * length + first,
+                    )
+                    choose_run(
+                        symbols, start, inputs, np.intp(at) + first, evidence, zero, zero + length
+                    )
+            else:
+                for j in range(np.uintp(len(nearest))):
+                    inputs[at + j] = evidence[own, symbols[np.uintp(here + offsets[view, j])], j]
+            at = _appended(inputs, at + np.uintp(len(nearest)), tags[own])
+            if features.rival_neighbours:
                 # The rival is the likeliest other option; -1, for none, reads as zeros.
-                kind = options[i, int(option == 0)] if side else own
-                kind = np.uintp(kind + len(tags) * (kind < 0))
-                count = np.uintp(features.rival_neighbours if side else len(weights))
-                if side:
-                    for j in range(count):
-                        k = np.uintp(features.nearest[j])
-                        inputs[row, at + j] = weights[k] * evidence[kind, near[k]]
-                elif evidence.shape[1] == 3:  # Two symbols need no look-up, so this vectorises.
-                    zero, one = evidence[kind, 0], evidence[kind, 1]
-                    for j in range(count):
-                        said = zero * np.float32(near[j] == 0) + one * np.float32(near[j] == 1)
-                        inputs[row, at + j] = weights[j] * said
-                else:
-                    for j in range(count):
-                        inputs[row, at + j] = weights[j] * evidence[kind, near[j]]
-                at += count
-                for j in range(tags.shape[1]):
-                    inputs[row, at + np.uintp(j)] = tags[kind, j]
-                at += np.uintp(tags.shape[1])
-            for j in range(len(offsets)):
-                inputs[row, at + np.uintp(j)] = 2 * (j == view)
+                rival = np.uintp(options[i, int(option == 0)] % len(tags))
+                for j in range(np.uintp(features.rival_neighbours)):
+                    k = np.uintp(nearest[j])
+                    inputs[at + j] = evidence[rival, symbols[np.uintp(here + offsets[view, k])], k]
+                at = _appended(inputs, at + np.uintp(features.rival_neighbours), tags[rival])
+            for j in range(np.uintp(len(offsets))):
+                inputs[at + j] = 2 * UNIT * (j == view)
             at += np.uintp(len(offsets))
-            for j in range(texture.shape[1]):
-                inputs[row, at + np.uintp(j)] = (
-                    texture[tile, j] - features.texture_mean[j]
-                ) * features.texture_scale[j]
-            row += 1
+            for j in range(np.uintp(texture.shape[1])):
+                busy = (texture[tile, j] - features.texture_mean[j]) * features.texture_scale[j]
+                inputs[at + j] = np.rint(min(max(busy, -_MOST), _MOST))
+            at += np.uintp(texture.shape[1])
+
+
+@inline
+def _appended(inputs: Inputs, at: np.uintp, more: Inputs) -> np.uintp:
+    """The place that follows, after `more` is written `at` this one."""
+    for j in range(np.uintp(len(more))):
+        inputs[at + j] = more[j]
+    return at + np.uintp(len(more))

@@ -20,28 +20,32 @@ from sdude.neural.products import ADDED, GATED, LANES, RECTIFIED, Floats, aligne
 from sdude.runtime.jit import float_kernel, inline
 from sdude.runtime.threads import ThreadPool
 
+Inputs = NDArray[np.int8]  # Rows, in which `UNIT` stands for 1.
+
+UNIT = 32
 BATCH = 1024  # Examples in a step of training,
 _PIECE = 256  # of which so many pass through the network at once, in the processor's cache.
 REPLICAS = 2  # That share a training: one for each of two cores.
 _STEPS_APART = 8  # Between averages. With many more, replicas drift.
 _RATE = 0.01  # Half or twice this leaves about 2% more errors.
 _WARM_UP = 8  # Steps in which the rate rises.
+
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # These keep overflow, and denormal numbers, which are slow, out of the gradients.
 _SUREST, _LEAST_EVIDENCE = np.float32(25), np.float32(1e-20)
-_ROWS_A_PASS = 96  # Keeps a pass's activations in the processor's cache.
+_ROWS_A_PASS = 48  # Keeps a pass's activations in the processor's cache.
 
 
 class Examples(NamedTuple):
     """Example i has the options `inputs[starts[i]:starts[i + 1]]`."""
 
-    inputs: Floats
+    inputs: Inputs
     starts: NDArray[np.int64]
     likelihood: Floats  # Of what was seen, under each option.
     otherwise: Floats  # Of what was seen, under each example's "none of these".
 
     @classmethod
-    def yes_or_no(cls, inputs: Floats, yes: NDArray[Any], no: NDArray[Any]) -> "Examples":
+    def yes_or_no(cls, inputs: Inputs, yes: NDArray[Any], no: NDArray[Any]) -> "Examples":
         """One option an example, so that a score is the log odds of yes."""
         starts = np.arange(len(inputs) + 1)
         return cls(inputs, starts, yes.astype(np.float32), no.astype(np.float32))
@@ -65,18 +69,18 @@ class Layers(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Room for a step of training."""
+    """Room for some rows to pass through the network."""
 
-    first: Floats  # By row, the activations of each hidden layer and then the loss's slopes there,
+    inputs: Floats
+    first: Floats  # The activations of each hidden layer, and then the loss's slopes there.
     second: Floats
-    scores: Floats  # and the same for the score.
     turned: Floats  # The second layer's weights, transposed.
     ones: Floats  # What a bias is multiplied by.
 
     @classmethod
-    def of(cls, rows: int, first: int, second: int) -> "Workspace":
-        shapes = (rows, first), (rows, second), (rows,), (second, first)
-        return cls._make([*(aligned(*shape) for shape in shapes), np.ones((rows, 1), np.float32)])
+    def of(cls, rows: int, sizes: tuple[int, int, int]) -> "Workspace":
+        layers = (aligned(rows, units) for units in sizes)
+        return cls._make([*layers, aligned(sizes[2], sizes[1]), np.ones((rows, 1), np.float32)])
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,10 @@ class Network:
         ]
         return cls(sizes, np.concatenate(layers).astype(np.float32))
 
-    def score(self, inputs: Floats) -> Floats:
-        """The score of each row of a C-ordered float32 matrix."""
-        scores = np.empty(len(inputs), np.float32)
-        first, second = (np.empty((_ROWS_A_PASS, units), np.float32) for units in self.sizes[1:])
-        _forward(self._layers, self._checked(inputs), first, second, scores)
+    def score(self, inputs: Inputs) -> Floats:
+        """The score of each row."""
+        scores, work = np.empty(len(inputs), np.float32), Workspace.of(_ROWS_A_PASS, self.sizes)
+        _forward(self._layers, self._checked(inputs), work, scores)
         return scores
 
     def trained(
@@ -133,8 +136,8 @@ class Network:
     def _layers(self) -> Layers:
         return Layers.of(self.weights, self.sizes)
 
-    def _checked(self, inputs: Floats) -> Floats:
-        assert inputs.shape[1] == self.sizes[0] and inputs.dtype == np.float32
+    def _checked(self, inputs: Inputs) -> Inputs:
+        assert inputs.shape[1] == self.sizes[0] and inputs.dtype == np.int8
         assert inputs.flags.c_contiguous
         return inputs
 
@@ -147,7 +150,7 @@ class _Replica:
         gradient = aligned(len(network.weights))
         gradient[:] = 0
         self._gradient = Layers.of(gradient, network.sizes)
-        self._work = Workspace.of(1, *network.sizes[1:])
+        self._work = Workspace.of(1, network.sizes)
         self._optimisers = [
             Muon.of(*(each.reshape(len(each), -1) for each in layer))
             for layer in zip(network._layers, self._gradient, strict=True)
@@ -155,23 +158,25 @@ class _Replica:
 
     def train(self, rates: NDArray[np.float64]) -> None:
         """Take a step at each of these rates."""
-        network, optimisers = self._network, tuple(self._optimisers)
-        for rate in rates:
-            examples = self._draw(BATCH)
-            network._checked(examples.inputs)
-            assert len(examples.otherwise) == BATCH
-            if len(examples.inputs) > len(self._work.scores):
-                self._work = Workspace.of(2 * len(examples.inputs), *network.sizes[1:])
-            net, work = network._layers, self._work
-            _step(net, self._gradient, optimisers, work, examples, rate, self._decay)
+        network, examples = self._network, self._draw(len(rates) * BATCH)
+        network._checked(examples.inputs)
+        assert len(examples.otherwise) == len(rates) * BATCH
+        if (rows := np.diff(examples.starts[::_PIECE]).max()) > len(self._work.inputs):
+            self._work = Workspace.of(2 * rows, network.sizes)
+        scores, state = np.empty(rows, np.float32), (self._gradient, tuple(self._optimisers))
+        _train(network._layers, *state, self._work, scores, examples, rates, self._decay)
 
 
 @float_kernel
-def _forward(net: Layers, inputs: Floats, first: Floats, second: Floats, scores: Floats) -> None:
-    """Fill in the scores, through the activations of as many rows at a time as `first` holds."""
+def _forward(net: Layers, inputs: Inputs, work: Workspace, scores: Floats) -> None:
+    """Fill in the scores, through the activations of as many rows at a time as `work` holds."""
+    first, second = work.first, work.second
     for start in range(0, len(inputs), len(first)):
         rows = len(first) if start + len(first) < len(inputs) else len(inputs) - start
-        multiply(inputs[start:], net.first, first, rows, RECTIFIED)
+        given, reals = inputs[start:].flat, work.inputs.flat
+        for i in range(np.uintp(rows * inputs.shape[1])):
+            reals[i] = np.float32(given[i]) * np.float32(1 / UNIT)
+        multiply(work.inputs, net.first, first, rows, RECTIFIED)
         multiply(first, net.second, second, rows, RECTIFIED)
         for row in range(rows):
             total = net.last[-1]
@@ -197,11 +202,38 @@ def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> N
 
 
 @inline
-def _backward(net: Layers, inputs: Floats, work: Workspace, gradient: Layers) -> None:
-    """Add the gradient of the sum of the scores, each weighted by its slope."""
-    rows, first, second, turned = len(inputs), work.first, work.second, work.turned
+def _keep_steep(slopes: Floats, work: Workspace, rows: int) -> int:
+    """Move a sample of the rows to the front, with slopes that leave the gradient unbiased.
+
+    This is importance sampling: below the mean, a row's chance follows its slope. Most examples
+    are easy, and would cost more to pass back than they teach.
+    """
+    steep, kept = _LEAST_EVIDENCE, 0
     for row in range(rows):
-        slope = work.scores[row]
+        steep += abs(slopes[row]) / np.float32(rows)
+    owed = steep / 2
+    for row in range(rows):
+        slope = slopes[row]
+        if abs(slope) < steep:
+            owed += abs(slope)
+            if owed < steep:
+                continue
+            owed, slope = owed - steep, steep if slope > 0 else -steep
+        slopes[kept] = slope
+        if kept < row:
+            for layer in work.inputs, work.first, work.second:
+                for unit in range(layer.shape[1]):
+                    layer[kept, unit] = layer[row, unit]
+        kept += 1
+    return kept
+
+
+@inline
+def _backward(net: Layers, slopes: Floats, work: Workspace, gradient: Layers) -> None:
+    """Add the gradient of the sum of the scores, each weighted by its slope."""
+    rows, first, second, turned = len(slopes), work.first, work.second, work.turned
+    for row in range(rows):
+        slope = slopes[row]
         gradient.last[-1] += slope
         for unit in range(second.shape[1]):
             gradient.last[unit] += slope * second[row, unit]
@@ -212,25 +244,28 @@ def _backward(net: Layers, inputs: Floats, work: Workspace, gradient: Layers) ->
         for source in range(turned.shape[1]):
             turned[unit, source] = net.second[source, unit]
     multiply(second, turned, first, rows, GATED)
-    multiply(inputs, first, gradient.first, rows, ADDED)
+    multiply(work.inputs, first, gradient.first, rows, ADDED)
     multiply(work.ones, first, gradient.first[-1:], rows, ADDED)
 
 
 @float_kernel
-def _step(
+def _train(
     net: Layers,
     gradient: Layers,
     optimisers: tuple[Muon, ...],
     work: Workspace,
+    scores: Floats,
     examples: Examples,
-    rate: float,
+    rates: NDArray[np.float64],
     decay: float,
 ) -> None:
-    """One step of training on a `BATCH` of examples."""
-    for first in range(0, BATCH, _PIECE):
-        inputs = examples.inputs[examples.starts[first] : examples.starts[first + _PIECE]]
-        _forward(net, inputs, work.first, work.second, work.scores)
-        _loss_slopes(work.scores, examples, first, first + _PIECE)
-        _backward(net, inputs, work, gradient)
-    for layer in optimisers:
-        descend(layer, rate, decay)
+    """A step of training at each rate, on the next `BATCH` of examples."""
+    for step in range(len(rates)):
+        for first in range(step * BATCH, (step + 1) * BATCH, _PIECE):
+            inputs = examples.inputs[examples.starts[first] : examples.starts[first + _PIECE]]
+            _forward(net, inputs, work, scores)
+            _loss_slopes(scores, examples, first, first + _PIECE)
+            kept = _keep_steep(scores, work, len(inputs))
+            _backward(net, scores[:kept], work, gradient)
+        for layer in optimisers:
+            descend(layer, rates[step], decay)

@@ -1,6 +1,7 @@
 """Trained networks, which give the distribution of each clean symbol from its context alone."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sdude.neural.features import Features, Options
 from sdude.neural.network import Floats, Network
 from sdude.runtime.jit import kernel
 
-_PIECE = 1024  # Cells at a time, so that the work stays in the processor's cache.
+_PIECE = 8192  # Cells at a time, so that the work stays in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,12 @@ class Predictor:
     def predict(self, windows: Windows, positions: Indices) -> Floats:
         """For each position, the chance of each clean class."""
         chances = np.empty((len(positions), len(self.rest)), np.float32)
-        # One buffer, since in a Dask worker every large allocation is mapped afresh.
-        rows = np.empty((_PIECE * self.features.most_options, self.features.inputs), np.float32)
         for start in range(0, len(positions), _PIECE):
             some = positions[start : start + _PIECE]
             options = self.features.options(windows, some)
-            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8), rows)
-            scores = np.mean([network.score(inputs) for network in self.networks], axis=0)
+            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8))
+            scores = reduce(np.add, (network.score(inputs) for network in self.networks))
+            scores /= len(self.networks)
             _spread(options, self.rest, scores, chances[start:])
         return chances
 

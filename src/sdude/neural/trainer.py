@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import Grid
 from sdude.geometry.templates import template
-from sdude.geometry.windows import Indices, Windows
+from sdude.geometry.windows import Indices, Windows, indices_of
 from sdude.model.channel import Matrix
 from sdude.neural.features import LARGE, Features, Options
 from sdude.neural.network import BATCH, Draw, Examples, Floats, Network
@@ -20,10 +20,11 @@ from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 _HIDDEN = (64, 32)  # Units in each layer. Training time grows with the first.
-_NARROW = (48, 16)  # For large maps: a third less time, for about 1% more errors.
+_NARROW = (48, 16)  # For large data, where a third more steps gain more than the width does.
 _EASY, _HARD = np.uint8(26), np.uint8(255)  # In 256ths, the chance that a round draws a position.
 _PLAIN_EPOCHS, _PLAIN_SHARE = 3, 0.15  # The end of training sees the data only as it lies.
 _MOST_ROUNDS = 32  # Of drawing positions. Tiny data then repeats its draws.
+_MOST_THINNING = 8  # Of a round that would be too long. More would round `_EASY` to too little.
 _MANY = 1 << 18  # Positions, from which a full shuffle would miss the processor's cache.
 _WARM_UP = 0.05  # The share of training that sees a sharper channel than the true one.
 _HARD_SIGMAS = 1.3  # Noise alone then makes about a tenth of the plain positions look hard.
@@ -50,7 +51,11 @@ class Trainer:
         spread = np.sqrt(2 * len(near) * by_noise * (1 - by_noise))
         usual = len(near) * by_noise + _HARD_SIGMAS * spread
         alike = self.windows.matches(near, np.roll(near, 2, axis=0), pool.quiet())
-        self._appeal = (alike < len(near) - int(usual)) * (_HARD - _EASY) + _EASY
+        self._appeal = np.less(alike, len(near) - int(usual), out=alike.view(bool)).view(np.uint8)
+        self._appeal *= (
+            _HARD - _EASY
+        )  # In place, since a fresh page of memory costs more than this.
+        self._appeal += _EASY
         if grid.counted is not None:
             self._appeal *= grid.counted.reshape(-1)
         self.epoch = int(self._appeal.sum(dtype=np.int64) // 256) + 1  # About one round's draw.
@@ -58,8 +63,8 @@ class Trainer:
 
     def predictor(self, steps: int, members: int, pool: ThreadPool, replicas: int = 1) -> Predictor:
         """Networks that are trained side by side, each in `replicas` that take `steps` batches."""
-        pools, binary = [pool, *[pool.quiet()] * (members - 1)], len(self._channel) == 2
-        hidden = _HIDDEN if binary or len(self._noisy) <= LARGE else _NARROW
+        pools = [pool, *[pool.quiet()] * (members - 1)]
+        hidden = _HIDDEN if len(self._noisy) <= LARGE else _NARROW
 
         def train(member: int) -> Network:
             rngs = [np.random.default_rng(member * replicas + i) for i in range(replicas)]
@@ -72,10 +77,12 @@ class Trainer:
     def positions(self, count: int, rng: np.random.Generator) -> Indices:
         """`count` positions in random order, in rounds that repeat none."""
         rounds: list[Indices] = []
-        drawn, appeal = 0, self._appeal // np.uint8(np.clip(self.epoch // count, 1, 8))
+        drawn, appeal = 0, self._appeal
+        if (surplus := min(self.epoch // count, _MOST_THINNING)) > 1:
+            appeal = appeal // np.uint8(surplus)
         while not drawn or (drawn < count and len(rounds) < _MOST_ROUNDS):
             draws = rng.bit_generator.random_raw(len(appeal) // 8 + 1).view(np.uint8)
-            found = np.flatnonzero(draws[: len(appeal)] < appeal)
+            found = indices_of(draws[: len(appeal)] < appeal)
             rounds.append(_shuffled(found, rng)[: count - drawn])
             drawn += len(found)
         return np.resize(np.concatenate(rounds), count)

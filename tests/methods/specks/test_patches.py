@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from scipy import ndimage
 
 from sdude.geometry.marks import Marks
@@ -12,12 +11,12 @@ def test_a_patch_is_a_square_of_pixels_and_the_means_of_boxes():
     ink = np.random.default_rng(0).random((30, 40)) < 0.8
     patches, wide = PatchReader.of(ink), np.pad(ink, 12)
     near_paper = ndimage.convolve(ink.astype(int), np.ones((5, 5)), mode="constant") < 23
-    assert patches.places.tolist() == np.flatnonzero(ink & near_paper).tolist()
-    for place, inputs in zip(patches.places, patches.at(patches.places), strict=True):
+    assert (patches.edges == ink & near_paper).all()
+    for place, inputs in enumerate(patches.at(np.arange(ink.size))):
         row, column = divmod(place, 40)
         around = wide[row : row + 25, column : column + 25]
         seen = np.append(around[7:18, 7:18], around.reshape(5, 5, 5, 5).mean(axis=(1, 3)))
-        assert inputs == pytest.approx(2 * seen - 0.75, abs=1e-6)
+        assert (inputs == np.rint(32 * (2 * seen - 0.75))).all()
 
 
 def test_free_specks_teach_it_those_that_touch_the_print():
@@ -25,7 +24,7 @@ def test_free_specks_teach_it_those_that_touch_the_print():
     ink = clean | dirty.specks(clean.shape, 0.004)
     free = ink & ~ndimage.binary_propagation(clean, np.ones((3, 3)), ink)
     one, two = (
-        PatchClassifier.trained(ink, free, Marks.of(free), 0.004, pool).log_odds(ink, pool)
+        PatchClassifier.trained(ink, free, Marks.of(free), 0.004, pool).log_odds(ink, ink, pool)
         for pool in (ThreadPool(), ThreadPool(2))
     )
     dust = one > 0

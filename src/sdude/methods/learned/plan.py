@@ -25,12 +25,12 @@ from sdude.runtime.threads import ThreadPool
 # need repeat, one network with as many replicas is as good, and half the work to ask.
 _NETWORKS = 2
 _EPOCHS = 12  # More would learn the noise by heart.
-_LEAST_STEPS, _MOST_STEPS = 75, 640  # Enough to converge, and about half a second of training.
+_LEAST_STEPS, _MOST_STEPS = 75, 900  # Enough to converge, and under a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
-_FRESH, _FRESH_STEPS = 1 << 20, (300, 190)
+_FRESH, _FRESH_STEPS = 1 << 20, (360, 190)
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
-_PROBES = 1 << 17  # Cells, from which the loss is estimated and the shortcuts are chosen.
-_STEP = 1 << 16  # Cells in one job for a thread.
+_PROBES = 1 << 16  # Cells, from which the loss is estimated and the shortcuts are chosen.
+_STEP, _FEW_PROBES = 1 << 18, 1 << 14  # Cells in one job for a thread: in a row, and scattered.
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class LearnedPlan:
                 cases = Cases.of(windows, grid.size, span)
                 asked = span.start + shortcuts.take(cases, noisy[span], answers[span])
             chances = self.predictor.predict(windows, asked)
-            answers[asked] = self.model.answers[self.risks(chances, noisy[asked]).argmin(axis=1)]
+            answers[asked] = self.model.answers.take(self.risks(chances, noisy.take(asked))[1])
             if may_shift:
                 priors[asked] = chances[:, 1]
 
@@ -74,14 +74,14 @@ class LearnedPlan:
             loss = float(self.probe(grid, windows, pool.quiet())[1].min(axis=1).mean())
         return Outcome(symbols, loss, shifted=shifted)
 
-    def risks(self, chances: Floats, seen: NDArray[Any]) -> Floats:
-        """The expected loss of each answer, given the prior `chances` and what was `seen`."""
+    def risks(self, chances: Floats, seen: NDArray[Any]) -> tuple[Floats, Indices]:
+        """The expected loss of each answer, given the prior and what was `seen`; and the best."""
         channel, loss = (
             m.astype(np.float32, order="C") for m in (self.model.channel.T, self.model.loss)
         )
         risks = np.zeros((len(seen), loss.shape[1]), np.float32)
-        _risks(chances, seen, channel, loss, risks)
-        return risks
+        _risks(chances, seen, channel, loss, risks, best := np.empty(len(seen), np.intp))
+        return risks, best
 
     def probe(self, grid: Grid, windows: Windows, pool: ThreadPool) -> tuple[Indices, Floats]:
         """Some counted positions, at random, and the risks there."""
@@ -94,9 +94,9 @@ class LearnedPlan:
 
         def risks(span: slice) -> Floats:
             some = positions[span]
-            return self.risks(self.predictor.predict(windows, some), noisy[some])
+            return self.risks(self.predictor.predict(windows, some), noisy[some])[0]
 
-        return positions, np.concatenate(pool.spans(risks, len(positions), _STEP // 4))
+        return positions, np.concatenate(pool.spans(risks, len(positions), _FEW_PROBES))
 
 
 def train_predictor(grid: Grid, channel: Matrix, pool: ThreadPool) -> Predictor:
@@ -123,14 +123,22 @@ def plan_learned(
     sample = grid.sample(OVERVIEW)
     windows = Windows.of(sample)
     positions, risks = plan.probe(sample, windows, pool.quiet())
-    probes = Cases.at(windows, grid.size, positions)
+    parts = pool.quiet().spans(
+        lambda span: Cases.at(windows, grid.size, positions[span]), len(positions), _FEW_PROBES
+    )
+    probes = Cases(*map(np.concatenate, zip(*parts, strict=True)))
     seen = sample.symbols.reshape(-1)[positions]
     return replace(plan, shortcuts=Shortcuts.of(seen, probes, risks, model))
 
 
 @float_kernel
 def _risks(
-    chances: Floats, seen: NDArray[Any], likelihood: Floats, loss: Floats, risks: Floats
+    chances: Floats,
+    seen: NDArray[Any],
+    likelihood: Floats,
+    loss: Floats,
+    risks: Floats,
+    best: Indices,
 ) -> None:
     """For each cell and answer a, the sum over clean x of P(x | context, seen) loss[x, a]."""
     for i in range(len(seen)):
@@ -142,3 +150,9 @@ def _risks(
             if posterior > 1e-7:  # Most of a large alphabet is all but ruled out.
                 for answer in range(loss.shape[1]):
                     risks[i, answer] += posterior * loss[clean, answer]
+        best[i], least = 0, risks[i, 0]
+        for answer in range(1, loss.shape[1]):
+            best[i], least = (
+                answer if risks[i, answer] < least else best[i],
+                min(risks[i, answer], least),
+            )

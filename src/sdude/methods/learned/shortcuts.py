@@ -4,13 +4,14 @@ A cell's *case* says how its neighbours divide between their majority and its ow
 case the cell keeps its symbol, takes the majority's, or is left to the networks.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.templates import template
-from sdude.geometry.windows import Indices, Windows
+from sdude.geometry.windows import Indices, Windows, indices_of
 from sdude.model.model import Model
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
@@ -66,7 +67,7 @@ class Shortcuts(NamedTuple):
     @classmethod
     def of(cls, seen: NDArray[Any], probes: Cases, risks: Floats, model: Model) -> "Shortcuts":
         """The shortcuts that gain the most cells for a small regret, on probes with these risks."""
-        least, size = risks.min(axis=1), model.channel.shape[1]
+        least, size = reduce(np.minimum, risks.T), model.channel.shape[1]
         by_symbol = np.zeros((len(seen), size + 1))  # A cell is asked about if it has no answer.
         by_symbol[:, model.answers] = risks - least[:, None]
         regrets = [
@@ -85,8 +86,14 @@ class Shortcuts(NamedTuple):
 
     def take(self, found: Cases, noisy: NDArray[Any], answers: NDArray[np.uint8]) -> Indices:
         """Fill in the answers that are settled, and return the other positions with data."""
-        asked = np.empty(len(noisy), np.intp)
-        return asked[: _take(*self, *found, noisy, answers, asked)]
+        choices, void = np.empty(len(noisy), np.uint8), len(self.is_answer) - 1
+        _take(self.choices, *found, noisy, choices, answers)
+        asked = choices == _ASK
+        if not self.is_answer[:-1].all():
+            asked |= ~self.is_answer[np.where(choices == _KEEP, noisy, found.majority)]
+        elif found.majority.max() == void:
+            asked |= (choices == _MAJORITY) & (found.majority == void)
+        return indices_of(asked & (noisy < void))
 
 
 def _offsets(windows: Windows) -> Indices:
@@ -147,18 +154,15 @@ def _count_equal(near: NDArray[Any], symbols: NDArray[Any], counts: NDArray[np.u
 
 @kernel
 def _take(
-    choices: NDArray[np.uint8],
-    is_answer: NDArray[np.bool_],
+    by_case: NDArray[np.uint8],
     cases: NDArray[np.uint16],
     majority: NDArray[Any],
     noisy: NDArray[Any],
+    choices: NDArray[np.uint8],
     answers: NDArray[np.uint8],
-    asked: Indices,
-) -> int:
-    count = 0
+) -> None:
     for i in range(len(noisy)):
-        choice = choices[cases[i]]
-        answer = noisy[i] if choice == _KEEP else majority[i]
-        answers[i], asked[count] = answer, i
-        count += (noisy[i] < len(is_answer) - 1) & ((choice == _ASK) | (not is_answer[answer]))
-    return count
+        choices[i] = by_case[cases[i]]
+    for i in range(len(noisy)):
+        own, theirs = noisy[i], majority[i]
+        answers[i] = own if choices[i] == _KEEP else theirs

@@ -14,7 +14,7 @@ from sdude.methods.specks.patches import PatchClassifier
 from sdude.methods.specks.repeats import repeat_dots, repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.survey import BLOT, SMALL, Dirt
-from sdude.methods.specks.unet import log_odds, logistic
+from sdude.methods.specks.unet import log_odds
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
@@ -37,7 +37,8 @@ _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more ofte
 _STAMPED = 2  # Amid dust the U-Net is sure that a faint stamp is a stain, so large marks get more.
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
-_TIMID = 0.4  # and what their mean lacks: both learned from pages on which dust had stayed.
+_TIMID = 0.3  # and what their mean lacks: both learned from pages on which dust had stayed.
+_SURELY_PRINT = -6.25  # By the U-Net. The page's own classifier hardly ever overrules that.
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Classifier:
     """Tells the dirt of one page from its print."""
 
     statistics: Statistics
-    least: float  # The chance of being wrong above which a pixel is flipped.
+    least: float  # The odds above which a pixel is flipped.
     unstained: float  # What is taken from the odds of a large mark,
     unpitted: float  # and from those of a hole.
     patches: PatchClassifier | None
@@ -56,35 +57,35 @@ class Classifier:
         if rate >= _DUSTY and len(shapes.area) >= _SHAPES:
             specks = dirt.specks | dirt.shapes
             patches = PatchClassifier.trained(dirt.sample, specks, shapes, rate, pool)
-        least = float(1 / (1 + np.exp(-np.interp(strength, (0, 0.5, 1), _LEAST))))
+        least = float(np.interp(strength, (0, 0.5, 1), _LEAST))
         unstained = float(np.interp(dirt.blots, _BLOTTED, _UNSTAINED))
         unpitted = float(np.interp(dirt.pinholes, _PITTED, _UNPITTED))
         return cls(dirt.statistics, least, unstained, unpitted, patches)
 
     def flips(self, ink: Mask, seen: Box) -> tuple[Mask, Floats]:
-        """The pixels to flip, and the chance that each is wrong, if the networks see `seen`."""
+        """The pixels to flip, and the odds that each is wrong, if the networks see `seen`."""
         odds = np.full(ink.shape, -np.inf, np.float32)
         if not ink[seen].any():
-            return np.zeros(ink.shape, bool), logistic(odds)
+            return np.zeros(ink.shape, bool), odds
         parts = Components.of(ink)
         odds[seen] = shipped = log_odds(features(parts, self.statistics)[:, *seen])
         odds -= np.float32(self.unpitted) * ~ink
         odds[ink] = self._tempered(parts.marks, odds, ink)
         if self.patches is not None:
-            mean = (1 - _OWN) * shipped + _OWN * self.patches.log_odds(ink[seen], ThreadPool())
-            odds[seen] = np.maximum(odds[seen], mean + _TIMID)
-        wrong = logistic(odds)
-        verdicts = (wrong > self.least).view(np.uint8)
-        of_marks, of_holes = parts.marks.means(wrong), parts.holes.means(wrong)
+            own = self.patches.log_odds(ink[seen], shipped > _SURELY_PRINT, ThreadPool())
+            odds[seen] = np.maximum(odds[seen], (1 - _OWN) * shipped + _OWN * own + _TIMID)
+        verdicts, least = (odds > self.least).view(np.uint8), 1 / (1 + np.exp(-self.least))
+        of_marks = parts.marks.chances(odds)
+        of_holes = parts.holes.chances(odds, parts.holes.area <= SMALL)
         for marks, chance in (parts.marks, of_marks), (parts.holes, of_holes):
-            whole = np.where(chance > self.least, _GOES, _STAYS)  # A dot stays or goes whole.
+            whole = np.where(chance > least, _GOES, _STAYS)  # A dot stays or goes whole.
             marks.painted(whole * (marks.area <= SMALL), verdicts)
-        parts.marks.painted(in_rows(parts.marks, of_marks > self.least / 2) * _STAYS, verdicts)
-        return verdicts == _GOES, wrong
+        parts.marks.painted(in_rows(parts.marks, of_marks > least / 2) * _STAYS, verdicts)
+        return verdicts == _GOES, odds
 
     def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
         """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
-        chance = marks.means(logistic(odds))
+        chance = marks.chances(odds)
         repeated = repeat_print(marks, chance)
         if self.patches is None:  # Dense dust spoils a dot's setting, and matches some by chance.
             repeated |= repeat_dots(ink, marks, chance, self.statistics.area)

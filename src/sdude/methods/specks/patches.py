@@ -7,18 +7,21 @@ the rest, so each further round takes off those that the last one found. The cla
 weights that were trained on simulated pages.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial, reduce
-from itertools import product
+import math
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Marks, Plane
-from sdude.neural.network import REPLICAS, Examples, Floats, Network
-from sdude.runtime.intrinsics import RUN, copy_run, prefetch
-from sdude.runtime.jit import float_kernel
+from sdude.geometry.windows import indices_of
+from sdude.neural.network import REPLICAS, UNIT, Examples, Floats, Inputs, Network
+from sdude.runtime.intrinsics import copy_run, prefetch
+from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
 _RADIUS = 5  # Of the square of single pixels in a patch.
@@ -26,14 +29,9 @@ _BOX = 5  # Around it lie so many rows and columns of boxes, each of so many pix
 _REACH = _BOX**2 // 2
 _SIDE = 2 * _RADIUS + 1
 _INPUTS = _SIDE**2 + _BOX**2
-# The runs of inputs that lie side by side: each one's plane, row and column, and its first input.
-_STEPS = (np.arange(_BOX) - _BOX // 2) * _BOX
-_RUNS = np.array(
-    [(0, i - _RADIUS, -_RADIUS) for i in range(_SIDE)] + [*product([1], _STEPS, _STEPS)]
-)
-_FIRSTS = np.append(np.arange(_SIDE) * _SIDE, np.arange(_SIDE**2, _INPUTS))
-_PAPER, _SCALE = np.float32(-0.75), np.float32(2 / _BOX**2)  # So that ink reads as 1.25.
-_DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
+_ROWS, _STEPS = np.arange(_SIDE) - _RADIUS, (np.arange(_BOX) - _BOX // 2) * _BOX
+_PAPER, _INK = -3 * UNIT // 4, 5 * UNIT // 4  # As inputs. A box lies between, by its share of ink.
+_DEEP = 34  # With 23 pixels of ink in its box, a pixel lies inside the print, where no speck shows.
 
 SIZES = _INPUTS, 64, 32
 WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
@@ -45,50 +43,32 @@ _KEPT = 0.125  # The share of the print's pixels that are used, for they are so 
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
 _TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
+_SETTLED = -4  # Ink with lower log odds is not judged again, since no later round takes it off.
 _AHEAD = 4  # Patches by which the prefetching leads.
-_BATCH = 2048  # Patches that are scored at once.
+_BATCH = 8192  # Patches that are scored at once.
 
 
 @dataclass(frozen=True)
 class PatchReader:
     """An image, ready to be read in patches around the pixels of ink that are near paper."""
 
-    planes: Plane  # The ink, and the ink in the box around each pixel, with a margin of `_REACH`.
-    places: Indices  # Flat, in the image without that margin.
+    planes: Inputs  # Each pixel, and the box around it, with a margin of `_REACH`.
+    edges: Mask  # Those pixels, in the image without that margin.
 
     @classmethod
     def of(cls, ink: Mask) -> "PatchReader":
-        wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
-        height, width = np.add(ink.shape, 2 * _REACH)
-        rows = reduce(np.add, (wide[i : i + height] for i in range(_BOX)))
-        planes = np.zeros((2, height + RUN, width), np.uint8)  # A run may be read past the end.
-        pixels, boxes = planes[:, :height]
-        np.multiply(wide[trim:-trim, trim:-trim], _BOX**2, out=pixels)
-        for i in range(_BOX):
-            boxes += rows[:, i : i + width]
-        return cls(planes, np.flatnonzero(ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP)))
+        wide = np.pad(ink, _REACH + _BOX // 2).view(np.uint8)
+        planes = np.empty((2, *np.add(ink.shape, 2 * _REACH)), np.int8)
+        _fill_planes(wide, np.empty(wide.shape[1], np.uint8), planes)
+        return cls(planes, ink & (planes[1, _REACH:-_REACH, _REACH:-_REACH] < _DEEP))
 
-    def at(self, places: Indices) -> Floats:
+    def at(self, places: Indices) -> Inputs:
         """A row of the classifier's inputs for each place."""
-        inputs, (_, height, width) = np.empty((len(places), _INPUTS), np.float32), self.planes.shape
+        inputs, (_, height, width) = np.empty((len(places), _INPUTS), np.int8), self.planes.shape
         centres = places + (places // (width - 2 * _REACH) * 2 + width + 1) * _REACH
-        offsets, patch = _RUNS @ (height * width, width, 1), np.empty(_INPUTS + RUN, np.uint8)
-        _read(self.planes.ravel(), centres, offsets, _FIRSTS, patch, inputs)
+        boxes = (height + _STEPS[:, None]) * width + _STEPS
+        _read(self.planes.ravel(), centres, _ROWS * width - _RADIUS, boxes.ravel(), inputs.ravel())
         return inputs
-
-    def only(self, kept: Mask) -> "PatchReader":
-        """With just the `kept` places, unless that would leave none."""
-        return replace(self, places=self.places.compress(kept)) if kept.any() else self
-
-    def scores(self, network: Network, pool: ThreadPool) -> Floats:
-        """The network's score at each place."""
-        scores = np.empty(len(self.places), np.float32)
-
-        def score(span: slice) -> None:
-            scores[span] = network.score(self.at(self.places[span]))
-
-        pool.spans(score, len(scores), _BATCH)
-        return scores
 
 
 @dataclass(frozen=True)
@@ -104,64 +84,77 @@ class PatchClassifier:
     ) -> "PatchClassifier":
         """The classifier for dust of these `shapes` and this `rate`, some of it in `specks`."""
         rng, dose = np.random.default_rng(0), max(rate, DOSE)
-        prior, chance = float(np.log(_KEPT * rate / dose)), specks * np.float32(1)
+        prior, odds = float(np.log(_KEPT * rate / dose)), np.full(ink.shape, -np.inf, np.float32)
         network, last = Network(SIZES, np.load(WEIGHTS).astype(np.float32)), None
+        rest = doubtful = ink & ~specks
         for part, (steps, count) in zip(pool.parts(len(_ROUNDS)), _ROUNDS, strict=True):
             if last is not None:
-                # Against a page that keeps its dust, the odds of added dust are the chance of it.
-                odds = cls(last, prior).log_odds(ink, pool.quiet())
-                chance = np.maximum(specks, np.exp(odds.clip(max=0)))
-            soil = partial(_soiled, ink, chance, shapes, dose, last)
+                odds = cls(last, prior).log_odds(ink, doubtful, pool.quiet())
+                doubtful = odds > _SETTLED
+            soil = partial(_soiled, rest, odds, shapes, dose, last)
             copies = pool.quiet().map(soil, rng.spawn(count))
-            draws = [partial(drawn, copies, own) for own in rng.spawn(REPLICAS)]
+            inputs, is_dust = map(np.concatenate, zip(*copies, strict=True))
+            draws = [partial(drawn, inputs, is_dust, own) for own in rng.spawn(REPLICAS)]
             network = last = network.trained(draws, steps, part, _DECAY)
         return cls(network, prior)
 
-    def log_odds(self, ink: Mask, pool: ThreadPool) -> Floats:
-        """For each pixel, the log odds that it is dust; minus infinity on paper and deep in ink."""
+    def log_odds(self, ink: Mask, asked: Mask, pool: ThreadPool) -> Floats:
+        """The log odds that each `asked` pixel of ink near paper is dust; else minus infinity."""
         patches, odds = PatchReader.of(ink), np.full(ink.shape, -np.inf, np.float32)
-        odds.reshape(-1)[patches.places] = patches.scores(self.network, pool) + self.prior
+        places = indices_of(patches.edges & asked)
+
+        def score(span: slice) -> None:
+            odds.put(places[span], self.network.score(patches.at(places[span])) + self.prior)
+
+        pool.spans(score, len(places), _BATCH)
         return odds
 
 
 def _soiled(
     ink: Mask,
-    chance: Floats,
+    odds: Floats,
     shapes: Marks,
     rate: float,
     last: Network | None,
     rng: np.random.Generator,
-) -> tuple[PatchReader, Mask]:
+) -> tuple[Inputs, Mask]:
     """Examples from a copy of the page, and which of them are added ink.
 
-    The copy lacks the ink that has a high `chance` of being dust, and gains `rate` specks a pixel.
+    The copy lacks the ink that is likely to be dust, and gains `rate` specks a pixel. Against a
+    page that keeps its dust, the `odds` of added dust are the chance of it.
     """
-    cleaned = ink & (chance < rng.uniform(*_TAKEN_OFF))
+    cleaned = ink & (odds < math.log(rng.uniform(*_TAKEN_OFF)))
     added = _scattered(shapes, round(rate * ink.size) + 1, rng) & ~cleaned
     return examples(cleaned, added, last, rng)
 
 
 def examples(
     ink: Mask, added: Mask, last: Network | None, rng: np.random.Generator
-) -> tuple[PatchReader, Mask]:
-    """The places to learn from, on `ink` with `added` dust, and which of them are that dust.
+) -> tuple[Inputs, Mask]:
+    """The patches to learn from, on `ink` with `added` dust, and which of them are that dust.
 
     Most that the `last` network is sure of are dropped. That depends on their patches alone, so it
     leaves the odds as they were.
     """
     patches = PatchReader.of(ink | added)
-    patches = patches.only(added.take(patches.places) | (rng.random(len(patches.places)) < _KEPT))
-    if last is not None:
-        sureness = np.abs(patches.scores(last, ThreadPool()))
-        patches = patches.only(rng.random(len(sureness)) < np.interp(sureness, _SURE, _SURE_KEPT))
-    return patches, added.take(patches.places)
+    places = indices_of(patches.edges)
+    places = _only(places, added.take(places) | (rng.random(len(places), np.float32) < _KEPT))
+    inputs, is_dust = patches.at(places), added.take(places)
+    if last is None:
+        return inputs, is_dust
+    kept = rng.random(len(places)) < np.interp(np.abs(last.score(inputs)), _SURE, _SURE_KEPT)
+    return _only(inputs, kept), _only(is_dust, kept)
 
 
-def drawn(copies: list[tuple[PatchReader, Mask]], rng: np.random.Generator, count: int) -> Examples:
-    """So many examples from one of the copies."""
-    patches, added = copies[rng.integers(len(copies))]
-    picks = rng.integers(len(added), size=count)
-    return Examples.yes_or_no(patches.at(patches.places[picks]), added[picks], ~added[picks])
+def _only(rows: NDArray[Any], kept: Mask) -> NDArray[Any]:
+    """The `kept` rows, unless that would leave none."""
+    return rows.compress(kept, axis=0) if kept.any() else rows
+
+
+def drawn(inputs: Inputs, is_dust: Mask, rng: np.random.Generator, count: int) -> Examples:
+    """So many of these examples, at random."""
+    is_dust = is_dust.take(picks := rng.integers(len(is_dust), size=count))
+    return Examples.yes_or_no(inputs.take(picks, 0), is_dust, ~is_dust)
 
 
 def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
@@ -178,15 +171,33 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
     return image
 
 
-@float_kernel
-def _read(
-    planes: Plane, centres: Indices, offsets: Indices, firsts: Indices, patch: Plane, inputs: Floats
-) -> None:
-    """The pixels and boxes about each centre. `patch` is room for one, and a `RUN` more."""
+@kernel
+def _fill_planes(ink: Plane, columns: Plane, planes: Inputs) -> None:
+    """Each pixel and each box as an input. `columns` is room for the sums of a row of boxes."""
+    for y in range(planes.shape[1]):
+        for x in range(len(columns)):
+            total = 0
+            for i in range(_BOX):
+                total += ink[y + i, x]
+            columns[x] = total
+        for x in range(planes.shape[2]):
+            planes[0, y, x] = _INK if ink[y + _BOX // 2, x + _BOX // 2] else _PAPER
+        for x in range(planes.shape[2]):
+            total = 0
+            for i in range(_BOX):
+                total += columns[x + i]
+            share = np.uint16(total * (_INK - _PAPER) + _BOX**2 // 2) // np.uint16(_BOX**2)
+            planes[1, y, x] = _PAPER + share
+
+
+@kernel
+def _read(planes: Inputs, centres: Indices, rows: Indices, boxes: Indices, inputs: Inputs) -> None:
+    """The rows of pixels about each centre, and the boxes, which cover the last run's excess."""
     for i in range(len(centres)):
         ahead = centres[i + _AHEAD if i + _AHEAD < len(centres) else i]
-        for run in range(len(offsets)):
-            prefetch(planes, ahead + offsets[run])
-            copy_run(planes, centres[i] + offsets[run], patch, firsts[run])
-        for j in range(inputs.shape[1]):
-            inputs[i, j] = patch[j] * _SCALE + _PAPER
+        for row in range(_SIDE):
+            prefetch(planes, ahead + rows[row])
+            copy_run(planes, centres[i] + rows[row], inputs, i * _INPUTS + row * _SIDE)
+        for box in range(_BOX**2):
+            place = np.uintp(i * _INPUTS + _SIDE**2 + box)
+            inputs[place] = planes[np.uintp(centres[i] + boxes[box])]

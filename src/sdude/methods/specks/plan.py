@@ -50,13 +50,13 @@ class SpecksPlan:
         def clean(tile: Corner) -> list[tuple[float, Removal]]:
             near, seen = (np.maximum(tile - margin, 0) for margin in (LONGEST, _CONTEXT))
             window = ink[_box(near, tile + _TILE + LONGEST)]
-            flips, wrong = classifier.flips(window, _box(seen, tile + _TILE + _CONTEXT, near))
+            flips, odds = classifier.flips(window, _box(seen, tile + _TILE + _CONTEXT, near))
             first, last = np.maximum(tile, corner), np.minimum(tile + _TILE, corner + grid.shape)
-            flips, wrong = flips[_box(first, last, near)], wrong[_box(first, last, near)]
+            flips, odds = flips[_box(first, last, near)], odds[_box(first, last, near)]
             if grid.counted is not None:
                 flips &= grid.counted[_box(first, last, corner)]
             flipped[_box(first, last)] ^= flips
-            return _removals(flips, wrong, first - corner) if explain else []
+            return _removals(flips, odds, first - corner) if explain else []
 
         firsts = corner - (origin + corner) % _TILE
         tiles = product(*map(range, firsts, corner + grid.shape, (_TILE, _TILE)))
@@ -85,10 +85,10 @@ def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool)
     return SpecksPlan(method, dirt.ink, Classifier.of(dirt, method.strength, pool), found)
 
 
-def _removals(flips: Mask, wrong: Floats, corner: Corner) -> list[tuple[float, Removal]]:
+def _removals(flips: Mask, odds: Floats, corner: Corner) -> list[tuple[float, Removal]]:
     """The most doubtful patches of flips, each after how many of its pixels may have been right."""
     patches = Marks.of(flips)
-    chance = patches.means(wrong)
+    chance = patches.chances(odds)
     doubt = patches.area * (1 - chance)
     first = corner + np.column_stack([patches.top, patches.left])
     last = first + np.column_stack([patches.height, patches.width])

@@ -8,7 +8,7 @@ from sdude.geometry.grid import OVERVIEW, Grid, Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import Components, Statistics, features
 from sdude.methods.specks.rows import in_rows
-from sdude.methods.specks.unet import log_odds_by_halves, logistic
+from sdude.methods.specks.unet import log_odds_by_halves
 from sdude.runtime.threads import ThreadPool
 
 SMALL = 40  # The most pixels in a speck.
@@ -70,11 +70,11 @@ def survey(page: Grid, pool: ThreadPool, *, insist: bool = False) -> Dirt | None
 
 def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> Dirt:
     parts = Components.of(sample.symbols == ink)
-    wrong = logistic(log_odds_by_halves(features(parts, statistics), pool))
-    marks, holes, chance = parts.marks, parts.holes, parts.marks.means(wrong)
+    odds = log_odds_by_halves(features(parts, statistics), pool)
+    marks, holes, chance = parts.marks, parts.holes, parts.marks.chances(odds)
     chance[in_rows(marks, chance > _LIKELY)] = 0
     is_sure = _is_whole(marks) & (chance > _SURE)
-    hole_chance = holes.means(wrong) * _is_whole(holes)
+    hole_chance = holes.chances(odds, _is_whole(holes))
     count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
     is_small, is_middling = marks.area <= SMALL, (marks.area > BLOT[0]) & (marks.area <= BLOT[1])
     return Dirt(

@@ -37,12 +37,3 @@ def log_odds(planes: Plane) -> Floats:
     odds = np.subtract(answers[:height, :width], EVEN, dtype=np.float32)
     odds *= np.float32(STEP)
     return odds
-
-
-def logistic(odds: Floats) -> Floats:
-    """The chances that have these log odds."""
-    chances = odds * np.float32(0.5)
-    np.tanh(chances, out=chances)  # In place, since a fresh page of memory costs more than this.
-    chances += 1
-    chances /= 2
-    return chances
