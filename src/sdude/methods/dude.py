@@ -25,4 +25,6 @@ def dude_stretches(problem: Problem, pool: ThreadPool) -> list[Stretches]:
     """The sets of positions that share a rule, for hold-out: one for each context."""
     groups = Groups.of(problem.contexts, raster_scan(problem.grid.shape), pool)
     lined = groups.gather(problem.observations, pool)
-    return [Stretches(lined, bounds, np.zeros(len(bounds) - 1, bool)) for bounds in groups.jobs()]
+    return [
+        Stretches(lined, bounds, np.zeros(len(bounds) - 1, bool)) for bounds in groups.jobs(pool)
+    ]

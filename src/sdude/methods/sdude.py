@@ -42,7 +42,7 @@ def sdude_stretches(method: SDude, problem: Problem, pool: ThreadPool) -> list[S
         inside = ~np.isin(cuts, bounds)
         return Stretches(lined, cuts, inside[:-1] | inside[1:])
 
-    return pool.map(cut, groups.jobs())
+    return pool.map(cut, groups.jobs(pool))
 
 
 def _scan(method: SDude, problem: Problem) -> Scan:

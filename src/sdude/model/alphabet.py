@@ -166,8 +166,10 @@ def _look_up(table: Array, indices: Array, out: Array) -> None:
 
 def _count_bytes(data: NDArray[np.uint8]) -> NDArray[np.int64]:
     """How often each byte occurs. Two values are counted without a histogram, which is slower."""
-    counts, ends = np.zeros(256, np.int64), [data.min(initial=255), data.max(initial=0)]
-    counts[ends] = [np.count_nonzero(data == end) for end in ends]
+    counts, least, most = np.zeros(256, np.int64), int(data.min()), int(data.max())
+    counts[most] = np.count_nonzero(data == most)
+    may_be_between = most > least + 1
+    counts[least] += np.count_nonzero(data == least) if may_be_between else len(data) - counts[most]
     if counts.sum() < len(data):
         counts[:] = 0
         _histogram(data, counts)

@@ -11,7 +11,7 @@ from sdude.model.costs import Costs
 from sdude.runtime.jit import kernel, widened
 from sdude.runtime.threads import ThreadPool
 from sdude.solvers.groups import Groups
-from sdude.solvers.tally import Answers, Tally, best_column, clear, count, is_long
+from sdude.solvers.tally import Answers, Tally, best_column, clear, count
 
 _STEP = 1 << 20  # Cells in one job for a thread.
 
@@ -25,7 +25,7 @@ def solve_fixed(
     if contexts.count * kinds > max(1 << 19, size // 2):
         groups = Groups.of(contexts, raster_scan((size,)), pool.quiet())
         lined = groups.gather(observations, pool.quiet())
-        pool.map(lambda bounds: settle(lined, bounds, costs, answers), groups.jobs())
+        pool.map(lambda bounds: settle(lined, bounds, costs, answers), groups.jobs(pool))
         return groups.scatter(answers, pool.quiet())
 
     def counted(span: slice) -> NDArray[np.int64]:
@@ -94,14 +94,8 @@ def _settle(
         kinds = widened(count(tally, observations))
         _decide(costs, tally, kinds, table)
         out = answers[bounds[stretch] :]
-        if is_long(tally, observations):
-            for observation in tally.seen[:kinds]:
-                wanted, answer = observations.dtype.type(observation), table[observation]
-                for i in range(len(observations)):
-                    out[i] = answer if observations[i] == wanted else out[i]
-        else:
-            for i in range(len(observations)):
-                out[i] = table[observations[i]]
+        for i in range(len(observations)):
+            out[i] = table[observations[i]]
 
 
 @kernel

@@ -13,8 +13,9 @@ from sdude.runtime.intrinsics import prefetch
 from sdude.runtime.jit import inline, kernel
 from sdude.runtime.threads import ThreadPool
 
-_JOBS = 64  # Enough to keep threads evenly busy,
-_LEAST_JOB = 1 << 14  # unless one would have fewer cells than repay handing it over.
+_JOBS = 6  # For each thread, to keep them evenly busy.
+# Cells in a job: fewer would not repay handing it over, and more would hold up an interrupt.
+_LEAST_JOB, _MOST_JOB = 1 << 14, 1 << 22
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,19 @@ class Groups:
     def gather(self, values: NDArray[Any], pool: ThreadPool) -> NDArray[Any]:
         """Flat `values`, group by group."""
         lined = np.empty(len(values), values.dtype)
-        pool.map(lambda p: _gather(p[0], self._ids, p[1].copy(), values, lined), self._parts)
+        pool.map(lambda p: _move(p[0], self._ids, p[1].copy(), values, lined, False), self._parts)
         return lined
 
     def scatter(self, lined: NDArray[Any], pool: ThreadPool) -> NDArray[Any]:
         """The inverse of `gather`."""
         values = np.empty_like(lined)
-        pool.map(lambda p: _scatter(p[0], self._ids, p[1].copy(), lined, values), self._parts)
+        pool.map(lambda p: _move(p[0], self._ids, p[1].copy(), values, lined, True), self._parts)
         return values
 
-    def jobs(self) -> list[NDArray[np.intp]]:
+    def jobs(self, pool: ThreadPool) -> list[NDArray[np.intp]]:
         """The bounds of batches of whole groups, the largest first so that threads end together."""
-        marks = np.linspace(0, self.bounds[-1], min(_JOBS, self.bounds[-1] // _LEAST_JOB + 1) + 1)
+        size = np.clip(self.bounds[-1] // (_JOBS * pool.workers), _LEAST_JOB, _MOST_JOB)
+        marks = np.linspace(0, self.bounds[-1], self.bounds[-1] // size + 2)
         cuts = np.unique(np.searchsorted(self.bounds, marks))
         batches = [self.bounds[first : last + 1] for first, last in pairwise(cuts)]
         return sorted(batches, key=lambda bounds: bounds[0] - bounds[-1])
@@ -64,50 +66,59 @@ def _tile(scan: Scan, tile: int) -> tuple[int, NDArray[np.uint32], int]:
     return scan.bases[tile], steps, scan.bases[min(tile + 1, len(scan.bases) - 1)]
 
 
+@inline
+def _four(base: int, steps: NDArray[np.uint32], i: int) -> tuple[int, int, int, int]:
+    """The i-th four positions of a tile. Their loads need not wait for each other's stores."""
+    a, b, c, d = np.uintp(4 * i), np.uintp(4 * i + 1), np.uintp(4 * i + 2), np.uintp(4 * i + 3)
+    return base + steps[a], base + steps[b], base + steps[c], base + steps[d]
+
+
 @kernel
 def _count(scan: Scan, ids: NDArray[Any], counts: NDArray[np.uint32]) -> None:
     for tile in range(len(scan.bases)):
         base, steps, ahead = _tile(scan, tile)
-        for i in range(len(steps)):
-            prefetch(ids, ahead + steps[i])
-            counts[ids[base + steps[i]]] += 1
+        for i in range(len(steps) // 4):
+            p, q, r, s = _four(base, steps, i)
+            prefetch(ids, ahead + p - base)
+            for context in ids[p], ids[q], ids[r], ids[s]:
+                counts[context] += 1
+        for step in steps[len(steps) // 4 * 4 :]:
+            counts[ids[base + step]] += 1
+
+
+@inline
+def _claim(cursors: NDArray[np.uint32], context: int) -> int:
+    cursor = cursors[context]
+    cursors[context] = cursor + 1
+    return cursor
 
 
 @kernel
-def _gather(
+def _move(
     scan: Scan,
     ids: NDArray[Any],
     cursors: NDArray[np.uint32],
     values: NDArray[Any],
     lined: NDArray[Any],
+    back: bool,
 ) -> None:
+    """Copy each value to its context's cursor in `lined`, or `back` from there."""
     for tile in range(len(scan.bases)):
         base, steps, ahead = _tile(scan, tile)
-        for i in range(len(steps)):
-            prefetch(ids, ahead + steps[i])
-            prefetch(values, ahead + steps[i])
-            position = base + steps[i]
-            context = ids[position]
-            cursor = cursors[context]
-            cursors[context] = cursor + 1
-            lined[cursor] = values[position]
-
-
-@kernel
-def _scatter(
-    scan: Scan,
-    ids: NDArray[Any],
-    cursors: NDArray[np.uint32],
-    lined: NDArray[Any],
-    values: NDArray[Any],
-) -> None:
-    for tile in range(len(scan.bases)):
-        base, steps, ahead = _tile(scan, tile)
-        for i in range(len(steps)):
-            prefetch(ids, ahead + steps[i])
-            prefetch(values, ahead + steps[i])
-            position = base + steps[i]
-            context = ids[position]
-            cursor = cursors[context]
-            cursors[context] = cursor + 1
-            values[position] = lined[cursor]
+        for i in range(len(steps) // 4):
+            p, q, r, s = _four(base, steps, i)
+            prefetch(ids, ahead + p - base)
+            prefetch(values, ahead + p - base)
+            a, b, c, d = ids[p], ids[q], ids[r], ids[s]
+            t, u = _claim(cursors, a), _claim(cursors, b)
+            v, w = _claim(cursors, c), _claim(cursors, d)
+            if back:
+                values[p], values[q], values[r], values[s] = lined[t], lined[u], lined[v], lined[w]
+            else:
+                lined[t], lined[u], lined[v], lined[w] = values[p], values[q], values[r], values[s]
+        for step in steps[len(steps) // 4 * 4 :]:
+            p, t = base + step, _claim(cursors, ids[base + step])
+            if back:
+                values[p] = lined[t]
+            else:
+                lined[t] = values[p]

@@ -70,7 +70,7 @@ def solve_shifting(
         cuts = find_cuts(lined, bounds, costs, listed, shifts, round(price / costs.unit))
         settle(lined, cuts, costs, answers)
 
-    pool.part(0.25, 0.85).map(solve, groups.jobs())
+    pool.part(0.25, 0.85).map(solve, groups.jobs(pool))
     return groups.scatter(answers, pool.part(0.85, 1))
 
 

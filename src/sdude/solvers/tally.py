@@ -10,6 +10,8 @@ from sdude.runtime.jit import inline
 
 Answers = NDArray[np.uint8]  # Meaningless where the observation is blank.
 
+_FEW_KINDS, _LONG = 9, 256  # Then a vectorised pass for each kind beats one pass of look-ups.
+
 
 class Tally(NamedTuple):
     """One thread's scratch space. Work on it follows the observations that occur."""
@@ -29,23 +31,18 @@ class Tally(NamedTuple):
 
 
 @inline
-def is_long(tally: Tally, observations: NDArray[Any]) -> bool:
-    """Whether a vectorised pass for each kind of observation beats one pass of look-ups."""
-    return len(tally.counts) < 10 and len(observations) > 256
-
-
-@inline
 def count(tally: Tally, observations: NDArray[Any]) -> int:
     """Count into a cleared tally. Returns how many different observations there are."""
     counts, seen = tally.counts, tally.seen
     kinds = 0
-    if is_long(tally, observations):
+    if len(counts) <= _FEW_KINDS and len(observations) > _LONG:
+        left = len(observations)
         for observation in range(len(counts)):
             wanted, total = observations.dtype.type(observation), np.uint32(0)
-            for i in range(len(observations)):
+            for i in range(len(observations) if left else 0):
                 total = np.uint32(total + (observations[i] == wanted))
             counts[observation], seen[kinds] = total, observation
-            kinds += int(total > 0)
+            kinds, left = kinds + int(total > 0), left - np.intp(total)
         return kinds
     for i in range(len(observations)):
         observation = observations[i]

@@ -47,7 +47,9 @@ def interpolated(images: Floats, lattice: Box, shape: tuple[int, ...]) -> Floats
         below = places.astype(np.intp)
         beyond = (places - below).astype(np.float32).reshape(-1, *[1] * (len(shape) - axis))
         slopes = np.diff(images, axis=axis, append=images.take([last], axis))
-        images = images.take(below, axis) + beyond * slopes.take(below, axis)
+        images, rises = images.take(below, axis), slopes.take(below, axis)
+        rises *= beyond  # In place, since fresh memory costs more than the arithmetic.
+        images += rises
     return images
 
 
@@ -69,6 +71,8 @@ def softmax(scores: Floats) -> Floats:
 
 
 def _gaussian(images: Floats, sigma: float) -> Floats:
+    if not sigma:
+        return images
     sigmas = (0, *[sigma] * (images.ndim - 1))
     return scipy.ndimage.gaussian_filter(images, sigmas, mode="constant", truncate=_TRUNCATE)
 

@@ -51,5 +51,5 @@ def overrule(
             if totals[(model.answers[_RULES] == own).all(axis=1)].min() > totals.min() + price:
                 given[:] = np.append(model.answers[_RULES[totals.argmin()]], 0)[symbols]
 
-    pool.map(improve, groups.jobs())
+    pool.map(improve, groups.jobs(pool))
     return groups.scatter(lined, pool)
