@@ -42,7 +42,7 @@ def count(tally: Tally, observations: NDArray[Any]) -> int:
             for i in range(len(observations) if left else 0):
                 total = np.uint32(total + (observations[i] == wanted))
             counts[observation], seen[kinds] = total, observation
-            kinds, left = kinds + int(total > 0), left - np.intp(total)
+            kinds, left = kinds + int(total > 0), left - int(total)
         return kinds
     for i in range(len(observations)):
         observation = observations[i]

@@ -15,8 +15,8 @@ def test_a_patch_is_a_square_of_pixels_and_the_means_of_boxes():
     for place, inputs in enumerate(patches.at(np.arange(ink.size))):
         row, column = divmod(place, 40)
         around = wide[row : row + 25, column : column + 25]
-        seen = np.append(around[7:18, 7:18], around.reshape(5, 5, 5, 5).mean(axis=(1, 3)))
-        assert (inputs == np.rint(32 * (2 * seen - 0.75))).all()
+        seen = np.append(around[7:18, 7:18], around.reshape(5, 5, 5, 5).sum(axis=(1, 3)))
+        assert (inputs == np.floor(seen * np.repeat([64, 2.5], [121, 25])) - 24).all()
 
 
 def test_free_specks_teach_it_those_that_touch_the_print():

@@ -9,7 +9,7 @@ weights that were trained on simulated pages.
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
-from sdude.geometry.marks import Indices, Marks, Plane
+from sdude.geometry.marks import Indices, Marks
 from sdude.geometry.windows import indices_of
 from sdude.neural.network import REPLICAS, UNIT, Examples, Floats, Inputs, Network
 from sdude.runtime.intrinsics import copy_run, prefetch
@@ -30,8 +30,10 @@ _REACH = _BOX**2 // 2
 _SIDE = 2 * _RADIUS + 1
 _INPUTS = _SIDE**2 + _BOX**2
 _ROWS, _STEPS = np.arange(_SIDE) - _RADIUS, (np.arange(_BOX) - _BOX // 2) * _BOX
-_PAPER, _INK = -3 * UNIT // 4, 5 * UNIT // 4  # As inputs. A box lies between, by its share of ink.
-_DEEP = 34  # With 23 pixels of ink in its box, a pixel lies inside the print, where no speck shows.
+# As inputs, paper is so far below 0, and ink so far above paper. So is a full box, very nearly, if
+# each of its pixels adds so many halves.
+_PAPER, _INK, _HALVES = 3 * UNIT // 4, 2 * UNIT, 5
+_DEEP = 23  # A pixel with so much ink in its box lies inside the print, where no speck shows.
 
 SIZES = _INPUTS, 64, 32
 WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
@@ -57,10 +59,18 @@ class PatchReader:
 
     @classmethod
     def of(cls, ink: Mask) -> "PatchReader":
-        wide = np.pad(ink, _REACH + _BOX // 2).view(np.uint8)
-        planes = np.empty((2, *np.add(ink.shape, 2 * _REACH)), np.int8)
-        _fill_planes(wide, np.empty(wide.shape[1], np.uint8), planes)
-        return cls(planes, ink & (planes[1, _REACH:-_REACH, _REACH:-_REACH] < _DEEP))
+        wide, trim = np.pad(ink, _REACH + _BOX // 2).view(np.uint8), _BOX // 2
+        planes = np.zeros((2, *np.add(ink.shape, 2 * _REACH)), np.uint8)
+        (pixels, boxes), (_, height, width) = planes, planes.shape
+        rows = reduce(np.add, (wide[i : i + height] for i in range(_BOX)))
+        for i in range(_BOX):
+            boxes += rows[:, i : i + width]
+        edges = ink & (boxes[_REACH:-_REACH, _REACH:-_REACH] < _DEEP)
+        np.multiply(wide[trim:-trim, trim:-trim], _INK, out=pixels)
+        boxes *= _HALVES
+        boxes //= 2
+        planes -= _PAPER
+        return cls(planes.view(np.int8), edges)
 
     def at(self, places: Indices) -> Inputs:
         """A row of the classifier's inputs for each place."""
@@ -169,25 +179,6 @@ def _scattered(shapes: Marks, count: int, rng: np.random.Generator) -> Mask:
     turns = np.repeat(rng.choice([-1, 1], count), areas)
     image.put(shifts + turns * (rows * image.shape[1] + columns)[pixels], True, mode="wrap")
     return image
-
-
-@kernel
-def _fill_planes(ink: Plane, columns: Plane, planes: Inputs) -> None:
-    """Each pixel and each box as an input. `columns` is room for the sums of a row of boxes."""
-    for y in range(planes.shape[1]):
-        for x in range(len(columns)):
-            total = 0
-            for i in range(_BOX):
-                total += ink[y + i, x]
-            columns[x] = total
-        for x in range(planes.shape[2]):
-            planes[0, y, x] = _INK if ink[y + _BOX // 2, x + _BOX // 2] else _PAPER
-        for x in range(planes.shape[2]):
-            total = 0
-            for i in range(_BOX):
-                total += columns[x + i]
-            share = np.uint16(total * (_INK - _PAPER) + _BOX**2 // 2) // np.uint16(_BOX**2)
-            planes[1, y, x] = _PAPER + share
 
 
 @kernel
