@@ -57,15 +57,17 @@ def majority(noisy, side):
     return np.argmax([ndimage.uniform_filter(p * 1.0, side) + p / 1e6 for p in planes], axis=0)
 
 
+def timed(work):
+    """The seconds that one call takes."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def seconds(work, repeats=5):
     """The least time that `work` takes, after one call that compiles it."""
     work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(timed(work) for _ in range(repeats))
 
 
 def header(*names):

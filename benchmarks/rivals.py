@@ -4,18 +4,18 @@ The inputs are generated, unless dirty scans are named.
 """
 
 import argparse
+import compileall
 import itertools
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import header, read_bilevel, row, seconds
+from common import header, read_bilevel, row, timed
 from PIL import Image
 from rasterio.features import sieve
 from scipy import ndimage
@@ -26,9 +26,12 @@ from sdude.samples import dirty
 
 SIEVE, BATCH, SHEET, DUST = 25, 10, (3300, 2560), 0.002
 UNPAPER = "unpaper", "--overwrite", "--no-deskew", "--no-mask-scan", "--no-border-scan"
+DUDE = "--method", "dude", "--noise", "0.1", "-k", "4"
 
 
-def compare(name, ours, theirs):
+def compare(name, ours, theirs, turns=3):
+    """The least time of each job. They run in turns, so that both meet the same load."""
+    ours, theirs = np.min([[timed(ours), timed(theirs)] for _ in range(turns)], axis=0)
     row(name, ours, theirs, ours / theirs)
 
 
@@ -36,8 +39,8 @@ def against_sieve():
     noisy = sdude.add_noise(np.tile(samples.labels((1024, 1024), 8), (4, 4)), 0.1, seed=0)
     patchy = ndimage.median_filter(sdude.add_noise(noisy[:3200, :3200], 0.4, seed=1), 2)
     for name, cells, method in ("default", noisy, None), ("Islands", patchy, sdude.Islands()):
-        ours = seconds(partial(sdude.denoise, cells, method=method), 2)
-        compare(f"{name}, {cells.size / 1e6:.0f} MP", ours, seconds(partial(sieve, cells, SIEVE)))
+        ours = partial(sdude.denoise, cells, method=method)
+        compare(f"{name}, {cells.size / 1e6:.0f} MP", ours, partial(sieve, cells, SIEVE))
 
 
 def command(source, *flags, **environment):
@@ -52,30 +55,47 @@ def unpaper(*scans):
         subprocess.run([*UNPAPER, scan, output], check=True, capture_output=True)
 
 
+def first_run(source):
+    with tempfile.TemporaryDirectory() as cache:
+        command(source, NUMBA_CACHE_DIR=cache)
+
+
 def against_unpaper(pages, folder):
     (batch := folder / "batch").mkdir()
     scans = [batch / f"{number}.png" for number in range(BATCH)]
     for number, (scan, page) in enumerate(zip(scans, itertools.cycle(pages))):
         Image.fromarray(np.roll(page, 37 * number, 0) > 0).save(scan)
-    single, theirs = Path(shutil.copy(scans[0], folder)), seconds(partial(unpaper, scans[0]), 3)
-    compare("one scan", seconds(partial(command, single), 3), theirs)
-    dude = partial(command, single, "--method", "dude", "--noise", "0.1", "-k", "4")
-    compare("one scan by DUDE", seconds(dude, 3), theirs)
-    start = time.perf_counter()
-    command(single, NUMBA_CACHE_DIR=str(folder / "cache"))
-    compare("the first run", time.perf_counter() - start, theirs)
-    ours = seconds(partial(command, batch), 1)
-    compare(f"{BATCH} scans", ours, seconds(partial(unpaper, *scans), 1))
+    single, theirs = Path(shutil.copy(scans[0], folder)), partial(unpaper, scans[0])
+    compare("one scan", partial(command, single), theirs, 5)
+    compare("one scan by DUDE", partial(command, single, *DUDE), theirs, 5)
+    compare("the first run", partial(first_run, single), theirs)
+    compare(f"{BATCH} scans", partial(command, batch), partial(unpaper, *scans), 2)
+
+
+def against_revision(revision, page, folder):
+    """DUDE on a noisy page, beside the source of another commit of this repository."""
+    git = ["git", "-C", Path(__file__).parents[1], "archive", "--format=zip", revision, "src"]
+    subprocess.run([*git, "-o", archive := folder / "source.zip"], check=True)
+    shutil.unpack_archive(archive, folder)
+    compileall.compile_dir(folder / "src", quiet=1)
+    Image.fromarray(sdude.add_noise(page, 0.1, seed=0) > 0).save(source := folder / "noisy.png")
+    ours = partial(command, source, *DUDE)
+    compare(f"DUDE, beside {revision}", ours, partial(ours, PYTHONPATH=str(folder / "src")), 7)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scans", nargs="*", type=Path, help="dirty 1-bit pages")
-    pages = [read_bilevel(path) for path in parser.parse_args().scans]
+    parser.add_argument("--revision", help="also time DUDE beside this commit of sdude")
+    options = parser.parse_args()
+    pages = [read_bilevel(path) for path in options.scans]
+    pages = pages or [dirty.contents(SHEET) & ~dirty.specks(SHEET, DUST)]
     header("job", "seconds", "the rival's", "ratio")
     against_sieve()
     with tempfile.TemporaryDirectory() as folder:
-        against_unpaper(pages or [dirty.contents(SHEET) & ~dirty.specks(SHEET, DUST)], Path(folder))
+        against_unpaper(pages, Path(folder))
+        if options.revision:
+            against_revision(options.revision, pages[0], Path(folder))
 
 
 if __name__ == "__main__":
