@@ -106,12 +106,23 @@ class Features(NamedTuple):
         _elect(windows.symbols, self, offsets, lines, windows.places(positions), votes, options)
         return options
 
+    def room(self, positions: int) -> Inputs:
+        """Enough for `read` to put the rows of so many positions in."""
+        return np.empty(positions * self.most_options * self.inputs + RUN, np.int8)
+
     def read(
-        self, windows: Windows, positions: Indices, options: Options, views: NDArray[np.uint8]
+        self,
+        windows: Windows,
+        positions: Indices,
+        options: Options,
+        views: NDArray[np.uint8],
+        room: Inputs | None = None,
     ) -> Inputs:
-        """A row for each option of each position, under its own view."""
+        """A row for each option of each position under its own view, in `room` if that is given."""
         size = np.count_nonzero(options >= 0) * self.inputs
-        inputs, offsets = np.empty(size + RUN, np.int8), self.offsets @ windows.strides
+        inputs = np.empty(size + RUN, np.int8) if room is None else room
+        offsets = self.offsets @ windows.strides
+        assert len(inputs) >= size + RUN
         _read(windows, self, offsets, *windows.find(positions), options, views, inputs)
         return inputs[:size].reshape(-1, self.inputs)
 

@@ -10,7 +10,7 @@ from sdude.neural.features import Features, Options
 from sdude.neural.network import Floats, Network
 from sdude.runtime.jit import kernel
 
-_PIECE = 8192  # Cells at a time, so that the work stays in the processor's cache.
+_PIECE = 4096  # Cells at a time: enough to repay the calls, and few enough to stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,12 @@ class Predictor:
     def predict(self, windows: Windows, positions: Indices) -> Floats:
         """For each position, the chance of each clean class."""
         chances = np.empty((len(positions), len(self.rest)), np.float32)
+        # One for all pieces, since in a Dask worker every large allocation is mapped afresh.
+        room = self.features.room(_PIECE)
         for start in range(0, len(positions), _PIECE):
             some = positions[start : start + _PIECE]
             options = self.features.options(windows, some)
-            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8))
+            inputs = self.features.read(windows, some, options, np.zeros(len(some), np.uint8), room)
             scores = reduce(np.add, (network.score(inputs) for network in self.networks))
             scores /= len(self.networks)
             _spread(options, self.rest, scores, chances[start:])

@@ -27,7 +27,7 @@ _NETWORKS = 2
 _EPOCHS = 12  # More would learn the noise by heart.
 _LEAST_STEPS, _MOST_STEPS = 75, 900  # Enough to converge, and under a second of training.
 # Enough where no example need be repeated: of two values, and of more, whose examples say more.
-_FRESH, _FRESH_STEPS = 1 << 20, (360, 190)
+_FRESH, _FRESH_STEPS = 1 << 20, (360, 300)
 _EXHAUSTIVE = 1 << 21  # In up to this many cells, the networks are asked about every one.
 _PROBES = 1 << 16  # Cells, from which the loss is estimated and the shortcuts are chosen.
 _STEP, _FEW_PROBES = 1 << 18, 1 << 14  # Cells in one job for a thread: in a row, and scattered.
