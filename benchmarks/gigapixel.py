@@ -10,12 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import rasterio
-from common import header, row, seconds
+from common import header, row, seconds, timed
 
 import sdude
 from sdude import samples
@@ -55,6 +57,16 @@ def on_workers(count, run):
         return run("--scheduler", cluster.scheduler_address)
 
 
+def machine_speed_up(cells):
+    """How much more two processes get done than one, when they share nothing but the machine."""
+    job = partial(sdude.denoise, channel=RATE, workers=1)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        one, two = (lambda n=n: list(pool.map(job, [cells] * n)) for n in (1, 2))
+        two()
+        alone, together = np.sum([[timed(one), timed(two)] for _ in range(5)], axis=0)
+    return 2 * alone / together
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--copies", type=int, default=16, help="along each side; 16 by default")
@@ -78,6 +90,8 @@ def main():
     left = np.mean(sdude.denoise(corner)[:COPY, :COPY] != clean) / RATE
     report("in memory", corner.size, seconds(partial(sdude.denoise, corner), 2), left)
     print(f"\nThe streamed run held {peak / 1e9:.2f} GB at its peak.")
+    if options.workers:
+        print(f"Two unrelated processes do {machine_speed_up(corner):.2f} times the work of one.")
 
 
 if __name__ == "__main__":

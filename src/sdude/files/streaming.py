@@ -78,7 +78,7 @@ def stream(
                 records.append(_layer(blank, layer, noisy, settings, overlays, store, part))
         if not (job and path and store):
             return records, list(large.notes)
-        with large.writing(path, job.output_name) as write:
+        with large.writing(path, job.output_name, threads=pool.workers) as write:
             for number, box in enumerate(boxes := _boxes(_grids(large)[1]), 1):
                 write(box, (store.get(_in_layer(layer, box))[0] for layer in range(count)))
                 pool.part(_COMPUTED, 1).report(number / len(boxes))
@@ -240,13 +240,17 @@ def _compute(
         for box, *pair in zip(_boxes(noisy.chunks), *arrays, strict=True)
         if store is None or _in_layer(layer, box) not in store
     ]
+
+    def keep(block: tuple[Box, tuple[np.ndarray, int]]) -> int:
+        box, (values, changes) = block
+        if store is not None:
+            store.put(_in_layer(layer, box), values[None], changes)
+        return changes
+
     changed, step = 0, max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
     for start in range(0, len(tasks), step):
         boxes, batch = zip(*tasks[start : start + step], strict=True)
-        for box, (values, changes) in zip(boxes, dask.compute(*batch), strict=True):
-            changed += changes
-            if store is not None:
-                store.put(_in_layer(layer, box), values[None], changes)
+        changed += sum(pool.quiet().map(keep, zip(boxes, dask.compute(*batch), strict=True)))
         pool.report(1 - (len(tasks) - start - len(batch)) / noisy.npartitions)
     return changed
 

@@ -58,8 +58,11 @@ class LargeArray(Protocol):
     def read(self, box: Box, layer: int = 0) -> np.ndarray:
         """The values, masked if the file has a mask."""
 
-    def writing(self, path: Path, name: str) -> AbstractContextManager[Write]:
-        """Yield the function that fills a copy at `path`, which will be called `name`."""
+    def writing(self, path: Path, name: str, *, threads: int = 1) -> AbstractContextManager[Write]:
+        """Yield the function that fills a copy at `path`, which will be called `name`.
+
+        A format that does not choose for itself compresses in so many `threads`.
+        """
 
 
 def page_in(large: LargeArray, box: Box, layer: int = 0) -> Page:

@@ -1,5 +1,6 @@
 import io
 import re
+import resource
 import sys
 
 import numpy as np
@@ -165,6 +166,30 @@ def test_lossy_compression_is_replaced(path, profile):
     save(path, np.zeros((3, 37, 53), np.uint8), **profile)
     assert_array_equal(cells(rewrite(path, lambda _: pattern(9)))[2], pattern(9))
     assert "lossless" in notes(path)
+
+
+@pytest.mark.parametrize("shape", ["tiles", "strips"])
+def test_threads_write_the_same_bytes_and_notice_a_full_disk(path, shape):
+    noise = np.random.default_rng(0).integers(9, size=(1, 600, 600), dtype="u1")
+    save(path, noise, compress="deflate", **(TILES if shape == "tiles" else {}))
+    with rasterio.open(path, "r+") as dataset:
+        dataset.build_overviews([2])
+
+    def written(threads):
+        with geotiff.create_like(path, copy := path.with_name("copy.tif"), threads) as output:
+            output.write(noise[:, ::-1])
+        return copy.read_bytes()
+
+    whole = written(1)
+    assert written(3) == whole
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        for size in len(whole) // 2, len(whole) * 3 // 4, len(whole) - 100:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+            with pytest.raises(OSError):
+                written(3)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def test_a_raster_can_be_copied_window_by_window(path):

@@ -40,7 +40,7 @@ def check_readable(reader: Reader) -> None:
 
 
 @contextmanager
-def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
+def create_like(source: Path, destination: Path, threads: int = 1) -> Iterator[Dataset]:
     """Yield a raster with all of the source's tags and its mask, for `write_pages` to fill.
 
     Overviews are built again afterwards. A write that failed is an `OSError`.
@@ -48,7 +48,7 @@ def create_like(source: Path, destination: Path) -> Iterator[Dataset]:
     with source.open("rb") as old, destination.open("wb") as new:
         reader = Reader(old)
         _copy_all_but_cells(reader, old, new)
-    with open_raster(destination, "r+") as dataset:
+    with open_raster(destination, "r+", NUM_THREADS=threads) as dataset:
         yield dataset
         if factors := _overview_factors(reader.directories):
             from rasterio.enums import Resampling

@@ -81,7 +81,9 @@ class Raster:
         return self.page(layer, box).masked()
 
     @contextmanager
-    def writing(self, path: Path, name: str, suffix: str = ".tif") -> Iterator[Write]:
+    def writing(
+        self, path: Path, name: str, suffix: str = ".tif", *, threads: int = 1
+    ) -> Iterator[Write]:
         """As for any `LargeArray`. The copy is a GeoTIFF, unless `suffix` is another format's."""
         driver = "GTiff" if suffix in _TIFF else self.driver
         with scratch_folder(path.parent) as folder, self._open() as source:
@@ -97,7 +99,7 @@ class Raster:
                     for each in made.iterdir()
                 }
                 return
-            with self._updating(source, path, folder) as output:
+            with self._updating(source, path, folder, threads) as output:
                 yield lambda box, layers: self._write(source, output, box, list(layers))
         self.companions = self.sidecars.copies(name)
 
@@ -106,7 +108,9 @@ class Raster:
             self.sidecars.tally(cells, band)
 
     @contextmanager
-    def _updating(self, source: Dataset, path: Path, scratch: Path) -> Iterator[Dataset]:
+    def _updating(
+        self, source: Dataset, path: Path, scratch: Path, threads: int
+    ) -> Iterator[Dataset]:
         """Yield a copy of the file for new cells, which ends up at `path`."""
         copy = scratch / f"copy{self.path.suffix}"
         if self.driver in _BARE:
@@ -115,7 +119,7 @@ class Raster:
             with open_raster(copy, "r+", driver=self.driver) as output:
                 yield output
         else:
-            with geotiff.create_like(self.path, copy) as output:
+            with geotiff.create_like(self.path, copy, threads) as output:
                 yield output
             if geotiff.is_cloud_optimised(source):
                 copy = geotiff.cloud_optimised(copy, scratch / "optimised.tif")

@@ -69,7 +69,7 @@ class ZarrPyramid:
             raise FormatError(f"{destination} exists and is no label pyramid; choose another name")
 
     @contextmanager
-    def writing(self, path: Path, name: str) -> Iterator[Write]:
+    def writing(self, path: Path, name: str, *, threads: int = 1) -> Iterator[Write]:
         levels = {level.path for level in self._levels}
 
         def arrays(folder: str, names: list[str]) -> list[str]:

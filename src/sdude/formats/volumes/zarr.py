@@ -70,7 +70,7 @@ class ZarrArray:
             raise FormatError(f"{destination} exists and is no Zarr array; choose another name")
 
     @contextmanager
-    def writing(self, path: Path, name: str) -> Iterator[Write]:
+    def writing(self, path: Path, name: str, *, threads: int = 1) -> Iterator[Write]:
         for header in _HEADERS:
             if (self.path / header).is_file():
                 shutil.copyfile(self.path / header, path / header)
