@@ -68,7 +68,7 @@ def test_a_full_disk_neither_stops_a_kernel_nor_revives_its_old_code(tmp_path, c
 
 
 def test_two_kinds_of_processor_share_a_cache_but_no_code(call):
-    other = "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'generic'; "
+    other = "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: ''; "
     assert [call(), call(other)] == ["42 compiled"] * 2
     assert [call(), call(other)] == ["42 loaded"] * 2
 
