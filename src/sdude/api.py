@@ -45,6 +45,7 @@ class Options:
     protect: ArrayLike | None = None
     known: ArrayLike | None = None
     content: Content | None = None
+    histogram: Histogram | None = None  # If the values have been counted already.
 
 
 def denoise(
@@ -169,7 +170,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     loss = None if options.loss is None else as_matrix(options.loss, "loss")
     data = _as_data(noisy, options.nodata)
     protected = _as_protect(options.protect, data.values.shape)
-    histogram = data.histogram(pool.quiet())
+    histogram = (options.histogram or data.histogram(pool.quiet())).without(data.nodata)
     if len(histogram.values) > MAX_VALUES:
         options = replace(options, channel=given, protect=protected)
         return _work_on_buckets(data.remasked(data.values), histogram, options, pool, explain)

@@ -13,7 +13,7 @@ from rasterio.enums import Resampling
 
 import sdude
 from sdude import samples
-from sdude.arrays import blocks
+from sdude.arrays import blocks, chunked
 from sdude.files import large, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
@@ -86,6 +86,20 @@ def test_a_large_geotiff_is_never_read_whole_and_comes_out_the_same(run, profile
         assert (new.read(1) == EXPECTED).all() and (new.read_masks() == old.read_masks()).all()
         assert (new.profile, new.tags(), new.overviews(1)) == (old.profile, old.tags(), [2])
     assert record["changed"] == (EXPECTED != LAND).sum() and record["values"] == [1, 2, 3, 4, 5]
+
+
+def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch):
+    raster(nodata=0, **TILES)
+    count, counted = chunked._histogram, []
+
+    def watched(nodata, values, box):
+        counted.append(values.size)
+        return count(nodata, values, box)
+
+    monkeypatch.setattr(chunked, "_histogram", watched)
+    run(f"denoise in.tif -o out.tif --freeze 2 {DUDE}")
+    assert sum(counted) == LAND.size
+    assert (cells("out.tif") == sdude.denoise(LAND, method=sdude.Dude(2), nodata=[0, 2])).all()
 
 
 def test_flags_that_need_the_whole_raster_still_get_it(run):

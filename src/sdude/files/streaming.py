@@ -27,7 +27,7 @@ from sdude.errors import InvalidValue
 from sdude.files import schedulers
 from sdude.files.companions import write_companions
 from sdude.files.faults import naming
-from sdude.files.inputs import ValueCounts, plain
+from sdude.files.inputs import plain
 from sdude.files.jobs import Job
 from sdude.files.large import claim
 from sdude.files.overlays import Overlay, check_fit, known_classes, protected
@@ -39,6 +39,7 @@ from sdude.files.settings import Settings
 from sdude.formats import Page
 from sdude.formats.discrete import MAX_SHADES, accept, continuous_tone, may_be_shades
 from sdude.formats.large import Box, LargeArray, with_cells
+from sdude.model.alphabet import Histogram
 from sdude.runtime.threads import ThreadPool
 
 _BATCH_CELLS = 32 * blocks.BLOCK_CELLS  # Of the result, held at once.
@@ -97,11 +98,13 @@ def _layer(
 ) -> Record:
     """Denoise one layer into the store, and return its record."""
     denoised: Any = noisy
-    record = Record(blank.name, noisy.shape, _value_counts(noisy, blank, settings))
+    histogram = _histogram(noisy, blank, settings)
+    counts = dict(zip(plain(histogram.values), histogram.counts.tolist(), strict=True))
+    record = Record(blank.name, noisy.shape, counts)
     pool.report(_COUNTED)
     if options := options_for(blank, record.values, settings):
-        planning = pool.part(_COUNTED, _PLANNED)
-        details = api.work(noisy, replace(options, **overlays), planning, explain=True)
+        options = replace(options, histogram=histogram, **overlays)
+        details = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True)
         denoised, record = details.result.denoised, with_result(record, details, settings)
     changed = _compute(blank, layer, noisy, denoised, store, pool.part(_PLANNED, 1))
     if store is not None:
@@ -211,7 +214,7 @@ def _lazy(
     return da.map_blocks(chunk, name=name, chunks=chunks, meta=meta, dtype=meta.dtype)
 
 
-def _value_counts(noisy: da.Array, blank: Page, settings: Settings) -> ValueCounts:
+def _histogram(noisy: da.Array, blank: Page, settings: Settings) -> Histogram:
     """How many cells hold each value; continuous-tone data is refused."""
     may_be_grey = not settings.reading.labels and may_be_shades(blank)
     try:
@@ -222,7 +225,7 @@ def _value_counts(noisy: da.Array, blank: Page, settings: Settings) -> ValueCoun
         raise
     if may_be_grey and len(found.values) > MAX_SHADES:
         raise continuous_tone(blank)
-    return dict(zip(plain(found.values), found.counts.tolist(), strict=True))
+    return found
 
 
 def _compute(

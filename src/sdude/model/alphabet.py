@@ -64,8 +64,8 @@ class Histogram:
                 values = _every_byte(flat.dtype)
             else:
                 values, counts = np.unique(flat[span], return_counts=True)
-            real = (counts > 0) & (values == values) & ~np.isin(values, nodata)
-            return cls.merged([cls(values[real], counts[real])])
+            real = (counts > 0) & (values == values)
+            return cls.merged([cls(values[real], counts[real]).without(nodata)])
 
         nothing = cls(flat[:0], np.empty(0, np.int64))
         return cls.merged([nothing, *pool.spans(count, flat.size, _STEP)])
@@ -86,6 +86,11 @@ class Histogram:
         counts = np.zeros(len(values), np.int64)
         np.add.at(counts, where, np.concatenate([p.counts for p in parts]))
         return cls(values, counts)
+
+    def without(self, nodata: Array) -> "Histogram":
+        """The counts of the other values."""
+        kept = ~np.isin(self.values, nodata)
+        return Histogram(self.values[kept], self.counts[kept])
 
     def of_few_values(self, job: str) -> "Histogram":
         """This histogram, if a `job` that needs a row and a column for each value can take it."""
