@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ import sdude
 from sdude import samples
 from sdude.arrays import blocks
 from sdude.cli import main
+from sdude.files import schedulers, streaming
 
 NOISY = sdude.add_noise(samples.page((600, 600)), 0.1, seed=0)
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
@@ -56,6 +58,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(cluster, method, tmp_path):
 
 def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(streaming, "_BATCH_CELLS", 7 * blocks.BLOCK_CELLS)
     masked = np.ma.masked_array(NOISY, np.tri(600, k=-300, dtype=bool))
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
     with rasterio.open("a.tif", "w", "GTiff", 600, 600, 1, dtype="uint8", **place) as out:
@@ -70,6 +73,15 @@ def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypat
     assert (zarr.open_array("out/b.zarr")[:] == sdude.denoise(NOISY, method=sdude.Dude(4))).all()
     with rasterio.open("out/a.tif") as written:
         assert (written.read(1) == sdude.denoise(masked, method=sdude.Dude(4)).data).all()
+
+
+def test_a_cluster_is_one_batch_ahead_of_the_results(cluster):
+    waiting = iter([[dask.delayed(abs)(-n)] for n in range(4)])
+    with schedulers.cluster(cluster.scheduler_address, print):
+        results = schedulers.in_turn(waiting)
+        assert next(results) == [0]
+        assert len(list(waiting)) == 2
+        assert list(results) == [[1]]
 
 
 def test_masked_bytes_pass_between_workers(cluster):

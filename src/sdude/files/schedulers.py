@@ -1,8 +1,9 @@
 """Where Dask's work runs: in threads of this process, or on a cluster."""
 
+import itertools
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -76,6 +77,15 @@ def computing(workers: int, after_task: Callable[[], object]) -> Iterator[None]:
         raise
 
 
+def in_turn(batches: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """The results of each batch. A cluster is given the next one first, so that it never idles."""
+    if (client := _client()) is None:
+        return (dask.compute(*batch) for batch in batches)
+    # Without a timeout of 0, Dask would rank the tasks of both batches together.
+    sent = (client.compute(list(batch), fifo_timeout=0) for batch in batches)
+    return (client.gather(now) for now, _ in itertools.pairwise(itertools.chain(sent, [None])))
+
+
 @contextmanager
 def cluster(address: str, note: Warn) -> Iterator[None]:
     """Send Dask's work to the scheduler at `address`, and say when that has no workers."""
@@ -116,10 +126,15 @@ def _watch(client: Any, address: str, note: Warn, done: threading.Event) -> None
         done.wait(_WATCHING)
 
 
+def _client() -> Any:
+    """The client of the cluster that was chosen, if one was."""
+    chosen = dask.config.get("scheduler", None)
+    return chosen if hasattr(chosen, "scheduler_info") else None
+
+
 def _cluster_fault(error: Exception) -> str:
     """What went wrong with the cluster, and the cure; nothing if that is not the cause."""
-    client = dask.config.get("scheduler", None)
-    if not hasattr(client, "scheduler_info"):
+    if (client := _client()) is None:
         return ""
     from distributed import KilledWorker
     from distributed.comm import CommClosedError

@@ -251,10 +251,12 @@ def _compute(
         return changes
 
     changed, step = 0, max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
-    for start in range(0, len(tasks), step):
-        boxes, batch = zip(*tasks[start : start + step], strict=True)
-        changed += sum(pool.quiet().map(keep, zip(boxes, dask.compute(*batch), strict=True)))
-        pool.report(1 - (len(tasks) - start - len(batch)) / noisy.npartitions)
+    starts = range(0, len(tasks), step)
+    results = schedulers.in_turn([task for _, task in tasks[i : i + step]] for i in starts)
+    for start in starts:
+        boxes = [box for box, _ in tasks[start : start + step]]
+        changed += sum(pool.quiet().map(keep, zip(boxes, next(results), strict=True)))
+        pool.report(1 - (len(tasks) - start - len(boxes)) / noisy.npartitions)
     return changed
 
 
