@@ -251,12 +251,14 @@ def _compute(
         return changes
 
     changed, step = 0, max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
-    starts = range(0, len(tasks), step)
-    results = schedulers.in_turn([task for _, task in tasks[i : i + step]] for i in starts)
-    for start in starts:
-        boxes = [box for box, _ in tasks[start : start + step]]
+    batches = [tasks[start : start + step] for start in range(0, len(tasks), step)]
+    results = schedulers.in_turn([task for _, task in batch] for batch in batches)
+    left = len(tasks)
+    for batch in batches:  # Zipping with `results` would hold one batch while the next is computed.
+        boxes = [box for box, _ in batch]
         changed += sum(pool.quiet().map(keep, zip(boxes, next(results), strict=True)))
-        pool.report(1 - (len(tasks) - start - len(boxes)) / noisy.npartitions)
+        left -= len(batch)
+        pool.report(1 - left / noisy.npartitions)
     return changed
 
 
