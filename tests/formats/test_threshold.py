@@ -43,19 +43,47 @@ def test_a_blank_sheet_is_white(grain):
     assert paper_of(scanned(np.ones(SHAPE, bool), grain=grain)).mean() > 0.999
 
 
+def test_the_noise_in_a_deep_shadow_is_no_ink():
+    light = np.interp(np.arange(SHAPE[1]), [0, 200], [0.3, 1])
+    assert paper_of(scanned(np.ones(SHAPE, bool), light, grain=6)).mean() > 0.999
+
+
+def test_a_stroke_goes_on_where_it_fades():
+    rows = np.arange(20, SHAPE[0], 20)[:, None] + np.arange(4)
+    paper = np.ones(SHAPE)
+    paper[rows, 20:-20] = 0
+    ink = np.where(abs(np.arange(SHAPE[1]) - 250) < 30, 144, 30)
+    grey = scanned(ndimage.gaussian_filter(paper, 1), ink=ink)
+    assert paper_of(grey)[rows[:, 1], 20:-20].mean() < 0.02
+
+
+def test_print_on_a_dark_panel_is_not_blacked_out():
+    light = np.ones(SHAPE)
+    light[100:300, 100:400] = 0.4
+    assert wrong(TEXT, scanned(TEXT, light, ink=90)) < 0.3
+
+
+def test_a_page_that_is_all_halftone_is_not_taken_for_grain():
+    paper = samples.halftone(SHAPE) > 0
+    assert paper_of(scanned(paper))[~paper].mean() < 0.02
+
+
 def test_a_few_words_on_a_blank_sheet_are_found():
     paper = np.ones(SHAPE, bool)
     paper[100:140, 100:200] = TEXT[100:140, 100:200]
     assert wrong(paper, scanned(paper, grain=5)) < 0.2
 
 
-def test_headlines_and_banners_stay_solid():
+@pytest.mark.parametrize("mottling", [0, 15])
+def test_headlines_and_banners_stay_solid(mottling):
     sheet = Sheet(SHAPE)
     sheet.pen.text((20, 0), "HIT", 0, font_size=150, stroke_width=8)
     sheet.pen.rectangle((300, 20, 480, 170), 0)
     sheet.write((320, 70), "NEWS", 50, shade=255)
     paper = np.vstack([sheet.scanned()[:190] > 0, TEXT])
-    assert wrong(paper[:190], scanned(paper)[:190]) < 0.05 and wrong(paper, scanned(paper)) < 0.1
+    patches = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=paper.shape), 3)
+    grey = scanned(paper, ink=50 + mottling * patches / patches.std())
+    assert wrong(paper[:190], grey[:190]) < 0.05 and wrong(paper, grey) < 0.1
 
 
 def test_the_range_of_the_numbers_does_not_matter():
