@@ -72,12 +72,14 @@ class Cubes(NamedTuple):
             turns = self.turns[:, None]
             return (bits << turns | bits >> (ndim - turns)) & ((1 << ndim) - 1)
 
+        bits = 1 << np.arange(ndim)[::-1]  # Of each axis.
         places = rotated(_gray(child)) ^ self.entries[:, None]
-        corners = self.corners[:, None] + side * (places[..., None] >> np.arange(ndim)[::-1] & 1)
-        inside = (corners < limits.reshape(-1, 1, ndim)).all(axis=2)
+        inside = np.flatnonzero(places & ((self.corners + side >= limits) @ bits)[:, None] == 0)
+        parents, offsets = inside >> ndim, side * (child[:, None] & bits > 0)
+        corners = self.corners.take(parents, 0) + offsets.take(places.take(inside), 0)
         entries = rotated(entry) ^ self.entries[:, None]
-        turns = (self.turns[:, None] + turn) % ndim
-        return Cubes(side, corners[inside], entries[inside], turns[inside]), np.nonzero(inside)[0]
+        turns = (self.turns[:, None] + turn).take(inside) % ndim
+        return Cubes(side, corners, entries.take(inside), turns), parents
 
 
 def hilbert_order(shape: int | Sequence[int]) -> Indices:

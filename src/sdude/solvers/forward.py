@@ -1,6 +1,6 @@
 """The forward pass of the shifting programme, for `LANES` numbers of shifts at once.
 
-Numba does not vectorise a recurrence, so its one step is written in LLVM's vector types.
+Numba does not vectorise a recurrence, so its loop is written in LLVM's vector types.
 """
 
 from typing import Any
@@ -35,16 +35,12 @@ def least_costs(
             here[0, lane] = 0
             for rule in range(len(rules)):
                 sums[rule, lane] = 0
-        for run in range(len(values)):
-            fewer = least[first - rows + run, LANES - 1] if first else _NEVER
-            length = np.int64(starts[run + 1]) - np.int64(starts[run])
-            step = run, fewer, length, np.int64(values[run]), len(rules), rules.shape[1]
-            _advance(sums, here, rules, step)
+        _advance((starts, values, rules, sums, here, least[max(first - rows, 0) :]), first > 0)
 
 
 @intrinsic
-def _advance(typing: Any, sums: Any, least: Any, rules: Any, step: Any) -> Any:
-    """Take in one run. For each lane i, with `fewer` standing for least[run, -1]:
+def _advance(typing: Any, arrays: Any, has_fewer: Any) -> Any:
+    """Take in each run. For each lane i, with the last lane of `fewer` standing for lane -1:
 
     sums[rule, i] = min(sums[rule, i], least[run, i - 1]) + length * rules[rule, value]
     least[run + 1, i] = min(sums[:, i])
@@ -54,32 +50,40 @@ def _advance(typing: Any, sums: Any, least: Any, rules: Any, step: Any) -> Any:
     from numba.core import cgutils
 
     def emit(context: Any, b: Any, signature: Any, arguments: Any) -> None:
-        totals, leasts, costs = (
-            context.make_array(kind)(context, b, value).data
-            for kind, value in zip((sums, least, rules), arguments, strict=False)
+        starts, values, rules, sums, least, fewer = (
+            context.make_array(kind)(context, b, value)
+            for kind, value in zip(arrays, cgutils.unpack_tuple(b, arguments[0]), strict=True)
         )
-        run, fewer, length, value, count, width = cgutils.unpack_tuple(b, arguments[3])
-        vector = ir.VectorType(run.type, LANES)
+        count, width = cgutils.unpack_tuple(b, rules.shape)
+        vector = ir.VectorType(whole := ir.IntType(64), LANES)
 
-        def row(data: Any, index: Any) -> Any:
-            return b.gep(b.bitcast(data, vector.as_pointer()), [index])
+        def item(array: Any, index: Any) -> Any:
+            return b.zext(b.load(b.gep(array.data, [index])), whole)
+
+        def row(array: Any, index: Any) -> Any:
+            return b.gep(b.bitcast(array.data, vector.as_pointer()), [index])
 
         def joined(number: Any, rest: Any, lanes: list[int]) -> Any:
-            first = b.insert_element(vector(None), number, run.type(0))
+            first = b.insert_element(vector(None), number, whole(0))
             return b.shuffle_vector(first, rest, ir.VectorType(ir.IntType(32), LANES)(lanes))
 
         def smaller(one: Any, other: Any) -> Any:
             return b.select(b.icmp_signed("<", one, other), one, other)
 
-        before = b.load(row(leasts, run), align=8)
-        shifted = joined(fewer, before, [0, *range(LANES, 2 * LANES - 1)])
-        best = cgutils.alloca_once_value(b, vector([_NEVER] * LANES))
-        with cgutils.for_range(b, count) as rule:
-            cost = b.mul(length, b.load(b.gep(costs, [b.add(b.mul(rule.index, width), value)])))
-            total = smaller(b.load(row(totals, rule.index), align=8), shifted)
-            total = b.add(total, joined(cost, before, [0] * LANES))
-            b.store(total, row(totals, rule.index), align=8)
-            b.store(smaller(b.load(best), total), best)
-        b.store(b.load(best), row(leasts, b.add(run, run.type(1))), align=8)
+        best = cgutils.alloca_once_value(b, vector(None))  # A register: each run waits for it.
+        with cgutils.for_range(b, values.nitems) as loop:
+            run, after = loop.index, b.add(loop.index, whole(1))
+            length, value = b.sub(item(starts, after), item(starts, run)), item(values, run)
+            last = b.extract_element(b.load(row(fewer, run), align=8), whole(LANES - 1))
+            below = b.select(arguments[1], last, whole(_NEVER))
+            shifted = joined(below, b.load(best), [0, *range(LANES, 2 * LANES - 1)])
+            b.store(vector([_NEVER] * LANES), best)
+            with cgutils.for_range(b, count) as rule:
+                cost = b.mul(length, item(rules, b.add(b.mul(rule.index, width), value)))
+                total = smaller(b.load(row(sums, rule.index), align=8), shifted)
+                total = b.add(total, joined(cost, shifted, [0] * LANES))
+                b.store(total, row(sums, rule.index), align=8)
+                b.store(smaller(b.load(best), total), best)
+            b.store(b.load(best), row(least, after), align=8)
 
-    return numba.void(sums, least, rules, step), emit
+    return numba.void(arrays, has_fewer), emit

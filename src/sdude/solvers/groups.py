@@ -13,6 +13,7 @@ from sdude.runtime.intrinsics import prefetch
 from sdude.runtime.jit import inline, kernel
 from sdude.runtime.threads import ThreadPool
 
+_LINE = 64  # Bytes in a line of the processor's cache.
 _JOBS = 6  # For each thread, to keep them evenly busy.
 # Cells in a job: fewer would not repay handing it over, and more would hold up an interrupt.
 _LEAST_JOB, _MOST_JOB = 1 << 14, 1 << 22
@@ -32,7 +33,8 @@ class Groups:
         wanted = max(1, min(pool.workers, len(contexts.ids) // (4 * contexts.count + 65536)))
         cuts = np.linspace(0, len(scan.bases), wanted + 1).astype(int)
         parts = [scan.part(slice(*pair)) for pair in pairwise(cuts)]
-        counts = np.zeros((wanted, contexts.count), np.uint32)
+        # Threads that wrote to one cache line would take turns.
+        counts = np.zeros((wanted, contexts.count + _LINE), np.uint32)[:, : contexts.count]
         pool.map(lambda i: _count(parts[i], contexts.ids, counts[i]), range(wanted))
         stops = np.cumsum(counts.T, dtype=np.uint32).reshape(counts.T.shape).T
         bounds = np.append(0, stops[-1][counts.any(axis=0)]).astype(np.intp)
@@ -112,6 +114,7 @@ def _move(
             a, b, c, d = ids[p], ids[q], ids[r], ids[s]
             t, u = _claim(cursors, a), _claim(cursors, b)
             v, w = _claim(cursors, c), _claim(cursors, d)
+            prefetch(lined, t + _LINE)  # A processor follows only a few dozen groups unaided.
             if back:
                 values[p], values[q], values[r], values[s] = lined[t], lined[u], lined[v], lined[w]
             else:
