@@ -17,9 +17,11 @@ from torch.nn import functional
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from sdude.methods.specks.features import PLANES, UNIT
-from sdude.methods.specks.unet import EVEN, STEP
+from sdude.methods.specks.unet import ABREAST, EVEN, STEP
+from training.pages.layout import abreast, by_blocks
 from training.pages.network import UNet
 
+_INPUT = "blocks"
 _WEIGHT = 63  # With more, AVX2 would overflow its 16-bit sums, and processors would disagree.
 _CLIPPED = 1e-6  # The share of the activations that may lie beyond their range, at each end.
 _DAMPING = 0.01  # Keeps the inputs' moments invertible, though some channels are never active.
@@ -41,12 +43,31 @@ class Graph:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
 
-    def convolved(self, value: Value, layer: nn.Module, like: Value | None = None) -> Value:
+    def convolved(self, value: Value, layer: nn.Module) -> Value:
         """After a convolution, with the batch norm and the ReLU that it may have."""
         conv = layer if isinstance(layer, nn.Conv2d) else fuse_conv_bn_eval(*layer[:2])
-        out = like or self._ranged(layer(value.sample))
-        scales = np.abs(conv.weight.numpy()).max(axis=(1, 2, 3)).clip(min=1e-5) / _WEIGHT
-        weights, bias = _rounded(conv, scales, value.sample)
+        weights, scales, bias = _rounded(conv, value.sample)
+        geometry = {"strides": conv.stride, "pads": conv.padding * 2}
+        if value.name == _INPUT:
+            weights, geometry = by_blocks(weights), {}
+        out = self._ranged(layer(value.sample))
+        return self._convolution(value, out, weights, scales, bias, **geometry)
+
+    def answered(self, value: Value, head: nn.Conv2d) -> Value:
+        """The head's log odds, in the bytes that `sdude` expects."""
+        wide = self._named(value, "Reshape", np.int64([1, 0, -1, ABREAST * head.in_channels]))
+        out = Value("odds", STEP, EVEN, torch.empty(0))
+        return self._convolution(wide, out, *abreast(*_rounded(head, value.sample)))
+
+    def _convolution(
+        self,
+        value: Value,
+        out: Value,
+        weights: np.ndarray,
+        scales: np.ndarray,
+        bias: np.ndarray,
+        **geometry: object,
+    ) -> Value:
         self._add(
             "QLinearConv",
             out,
@@ -56,10 +77,9 @@ class Graph:
             np.zeros(len(scales), np.int8),
             *_operands(out)[1:],
             np.rint(bias / value.scale).astype(np.int32),
-            strides=conv.stride,
-            pads=conv.padding * 2,
             domain="com.microsoft",
             channels_last=1,
+            **geometry,
         )
         return out
 
@@ -71,9 +91,6 @@ class Graph:
         rows = self._named(cells, "Concat", cells.name, axis=2)
         sample = functional.interpolate(value.sample, None, 2.0)
         return self._named(rows, "Reshape", twice.name)._replace(sample=sample)
-
-    def transposed(self, value: Value, *axes: int) -> Value:
-        return self._named(value, "Transpose", perm=axes)
 
     def added(self, first: Value, second: Value) -> Value:
         out = self._ranged(first.sample + second.sample)
@@ -107,8 +124,7 @@ def export(network: UNet, calibration: Iterable[np.ndarray], path: Path) -> None
     """Write the network for any page whose sides are multiples of 32, given some pages' planes."""
     network.eval()
     graph, levels = Graph(), []
-    state = Value("planes", 1 / UNIT, 0, torch.from_numpy(np.stack(list(calibration))) / UNIT)
-    state = graph.transposed(state, 0, 2, 3, 1)  # Within the graph, the channels come last.
+    state = Value(_INPUT, 1 / UNIT, 0, torch.from_numpy(np.stack(list(calibration))) / UNIT)
     for encoder in network.stem, *network.encoders:
         for layer in encoder:
             state = graph.convolved(state, layer)
@@ -116,22 +132,22 @@ def export(network: UNet, calibration: Iterable[np.ndarray], path: Path) -> None
     for level in reversed(range(len(network.decoders))):
         coarse = graph.doubled(graph.convolved(state, network.projections[level]))
         state = graph.convolved(graph.added(levels[level], coarse), network.decoders[level])
-    state = graph.convolved(state, network.head, Value("head", STEP, EVEN, torch.empty(0)))
-    odds = graph.transposed(state, 0, 3, 1, 2)
+    odds, answers = graph.answered(state, network.head), ABREAST * network.head.out_channels
     ends = (
-        [helper.make_tensor_value_info(name, TensorProto.UINT8, [1, planes, None, None])]
-        for name, planes in (("planes", PLANES), (odds.name, network.head.out_channels))
+        [helper.make_tensor_value_info(name, TensorProto.UINT8, [1, None, None, channels])]
+        for name, channels in ((_INPUT, 4 * PLANES), (odds.name, answers))
     )
     opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
     model = helper.make_graph(graph.nodes, "unet", *ends, graph.constants)
     onnx.save(helper.make_model(model, opset_imports=opsets, ir_version=8), path)
 
 
-def _rounded(conv: nn.Conv2d, scales: np.ndarray, sample: Tensor) -> tuple[np.ndarray, np.ndarray]:
-    """The weights in whole steps of `scales`, and the bias in those steps.
+def _rounded(conv: nn.Conv2d, sample: Tensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights in whole steps, the size of each output's step, and the bias in those steps.
 
     Those not yet rounded make up for each error, as in Frantar and others, "GPTQ" (2023).
     """
+    scales = np.abs(conv.weight.numpy()).max(axis=(1, 2, 3)).clip(min=1e-5) / _WEIGHT
     rows = np.c_[conv.weight.flatten(1).double(), conv.bias] / scales[:, None]
     moments = np.zeros((rows.shape[1],) * 2)
     for page in sample:
@@ -142,7 +158,7 @@ def _rounded(conv: nn.Conv2d, scales: np.ndarray, sample: Tensor) -> tuple[np.nd
     for i, spread in enumerate(np.linalg.cholesky(np.linalg.inv(moments)).T[:-1]):
         error = rows[:, i] - np.rint(rows[:, i]).clip(-_WEIGHT, _WEIGHT)
         rows -= np.outer(error, spread / spread[i])
-    return np.rint(rows[:, :-1]).astype(np.int8).reshape(conv.weight.shape), rows[:, -1]
+    return np.rint(rows[:, :-1]).astype(np.int8).reshape(conv.weight.shape), scales, rows[:, -1]
 
 
 def _operands(value: Value) -> tuple[str, np.float32, np.uint8]:

@@ -41,8 +41,8 @@ def encoded(rng: Random, noisy: Mask, wanted: Mask) -> np.ndarray:
     # and the dirt may be thicker or thinner elsewhere.
     error = rng.normal(0, 0.35 if rng.chance(0.25) else 0.1)
     area, width = usual.area * np.exp(2 * error), usual.width * np.exp(error)
-    planes = features(parts, Statistics(area, width, usual.lone * rng.lognormal(0, 0.4)))
-    wrong = noisy != wanted
+    page = features(parts, Statistics(area, width, usual.lone * rng.lognormal(0, 0.4)))
+    planes, wrong = page.planes(), noisy != wanted
     small, errors = np.maximum(planes[1], planes[2]) / np.float32(UNIT), Marks.of(wrong).area
     # A dot counts for more than its pixels, and the more so on a page that has few specks.
     rarity = np.interp(len(errors), [20, 400], [4, 1.3])

@@ -44,5 +44,7 @@ def test_a_halo_gives_a_block_the_features_of_the_page():
     ink = TEXT | dirty.specks(TEXT.shape, 0.002)
     ink[300:700, 450:453] = True
     usual, inner = statistics(ink), np.s_[:, LONGEST:-LONGEST, LONGEST:-LONGEST]
-    whole = features(Components.of(ink), usual)[:, 200:650, 250:700]
-    assert (features(Components.of(ink[200:650, 250:700]), usual)[inner] == whole[inner]).all()
+    whole = features(Components.of(ink), usual).planes()[:, 200:650, 250:700]
+    assert (
+        features(Components.of(ink[200:650, 250:700]), usual).planes()[inner] == whole[inner]
+    ).all()

@@ -68,7 +68,7 @@ class Classifier:
         if not ink[seen].any():
             return np.zeros(ink.shape, bool), odds
         parts = Components.of(ink)
-        odds[seen] = shipped = log_odds(features(parts, self.statistics)[:, *seen])
+        odds[seen] = shipped = log_odds(features(parts, self.statistics), seen)
         odds -= np.float32(self.unpitted) * ~ink
         odds[ink] = self._tempered(parts.marks, odds, ink)
         if self.patches is not None:

@@ -75,8 +75,23 @@ class Statistics:
         return cls(*_usual_mark(parts), _lone_rates(parts))
 
 
-def features(parts: Components, usual: Statistics) -> Plane:
-    """`PLANES` images, of which all but the third are 0 on paper.
+@dataclass(frozen=True)
+class Features:
+    """`PLANES` bytes for each mark and each hole, which the network reads at all its pixels."""
+
+    parts: Components
+    of_marks: Plane
+    of_holes: Plane
+
+    def planes(self) -> Plane:
+        """The same as images, by plane, row and column."""
+        pairs = zip(self.of_marks.T, self.of_holes.T, strict=True)
+        marks, holes = self.parts.marks, self.parts.holes
+        return np.stack([holes.painted(paper, marks.painted(ink)) for ink, paper in pairs])
+
+
+def features(parts: Components, usual: Statistics) -> Features:
+    """The planes of a page, of which all but the third are 0 on paper.
 
     They hold the ink; how small each mark is; how small each hole is; how far a mark's area and
     stroke width fall short of the usual ones; how much of its bounding square it fills; how common
@@ -87,20 +102,22 @@ def features(parts: Components, usual: Statistics) -> Plane:
     area = np.where(bounded, np.minimum(marks.area, _FULL_AREA), _FULL_AREA)
     width = np.where(bounded, marks.area / parts.outline, usual.width)
     common = np.log1p(usual.lone / _RARE) / 3
-    measures = [
-        (marks, np.ones(len(area))),
-        (marks, _smallness(marks)),
-        (holes, _smallness(holes)),
-        (marks, 1 + np.log(usual.area / area) / 2),
-        (marks, 1 + np.log(usual.width / width) * 1.5),
-        (marks, 2 * bounded * (marks.area / marks.side / marks.side)),
-        (marks, np.full(len(area), common[0])),
-        (marks, common[np.minimum(area - area // 8, len(common) - 1)]),
+    of_marks = [
+        np.ones(len(area)),
+        _smallness(marks),
+        np.zeros(len(area)),
+        1 + np.log(usual.area / area) / 2,
+        1 + np.log(usual.width / width) * 1.5,
+        2 * bounded * (marks.area / marks.side / marks.side),
+        np.full(len(area), common[0]),
+        common[np.minimum(area - area // 8, len(common) - 1)],
     ]
-    planes = np.zeros((PLANES, *marks.shape), np.uint8)
-    for plane, (owner, value) in zip(planes, measures, strict=True):
-        owner.painted((UNIT * value).clip(0, 255), plane)
-    return planes
+    of_holes = np.outer(np.arange(PLANES) == 2, _smallness(holes))
+    return Features(parts, _bytes(np.array(of_marks)), _bytes(of_holes))
+
+
+def _bytes(planes: NDArray[np.float64]) -> Plane:
+    return (UNIT * planes.T).clip(0, 255).astype(np.uint8, order="C")
 
 
 def _usual_mark(parts: Components) -> tuple[float, float]:

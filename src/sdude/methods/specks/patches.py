@@ -28,7 +28,8 @@ _RADIUS = 5  # Of the square of single pixels in a patch.
 _BOX = 5  # Around it lie so many rows and columns of boxes, each of so many pixels a side.
 _REACH = _BOX**2 // 2
 _SIDE = 2 * _RADIUS + 1
-_INPUTS = _SIDE**2 + _BOX**2
+_PIXELS, _BOXES = _SIDE**2, _BOX**2
+_INPUTS = _PIXELS + _BOXES
 _ROWS, _STEPS = np.arange(_SIDE) - _RADIUS, (np.arange(_BOX) - _BOX // 2) * _BOX
 # As inputs, paper is so far below 0, and ink so far above paper. So is a full box, very nearly, if
 # each of its pixels adds so many halves.
@@ -189,6 +190,6 @@ def _read(planes: Inputs, centres: Indices, rows: Indices, boxes: Indices, input
         for row in range(_SIDE):
             prefetch(planes, ahead + rows[row])
             copy_run(planes, centres[i] + rows[row], inputs, i * _INPUTS + row * _SIDE)
-        for box in range(_BOX**2):
-            place = np.uintp(i * _INPUTS + _SIDE**2 + box)
+        for box in range(_BOXES):
+            place = np.uintp(i * _INPUTS + _PIXELS + box)
             inputs[place] = planes[np.uintp(centres[i] + boxes[box])]
