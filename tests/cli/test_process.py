@@ -9,8 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import sdude
+from sdude import samples
+from sdude.samples import dirty
 
 HEAVY = {"numba", "llvmlite", "numpy", "scipy", "PIL", "rich", "tifffile", "matplotlib"}
 
@@ -51,6 +54,14 @@ def test_only_the_first_run_says_that_it_compiles(noisy, tmp_path):
 def test_a_later_run_needs_no_compiler(noisy):
     line = "denoise noisy.png -o out.png --overwrite"
     assert "llvmlite" in imported(line) and "numba" not in imported(line)
+
+
+def test_a_dirty_scan_needs_neither_scipy_nor_pillow(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ink = (samples.text((600, 600), size=28) == 0) | dirty.specks((600, 600), 0.002)
+    Image.fromarray(~ink).save("in.png")
+    imported(line := "denoise in.png -o out.png --overwrite")  # Compiling may need more.
+    assert imported(line) & {"onnxruntime", "scipy", "PIL"} == {"onnxruntime"}
 
 
 def test_threads_of_a_batch_may_all_need_the_compiler_at_once(noisy, land, tmp_path):

@@ -14,8 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 from sdude.formats import Page
 from sdude.methods.plan import Removal
 from sdude.report import document
+from sdude.report.change import Change
 from sdude.report.document import Entry, Report
-from sdude.report.pictures import Change
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 WINDOW = {"width": 800, "height": 600}

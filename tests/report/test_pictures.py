@@ -5,7 +5,7 @@ import numpy as np
 from PIL import Image
 
 from sdude.formats import Page
-from sdude.report.pictures import Change
+from sdude.report.pictures import Drawing
 
 
 def pixels(url):
@@ -21,14 +21,14 @@ def test_white_on_black_counts_white_as_ink():
     after = np.zeros((8, 8), np.uint8)
     before = after.copy()
     before[0, :3] = 1
-    view = Change(Page(before, kind="grey", bits=1), after).view(64)
+    view = Drawing(Page(before, kind="grey", bits=1), after).view(64)
     assert view["legend"] == [["removed", 3], ["added", 0]]
 
 
 def test_classes_are_relabelled_and_nan_is_no_change():
     before = np.float32([[1, 2, 3], [np.nan, 2, 3]])
     after = np.float32([[1, 2, 3], [np.nan, 3, 3]])
-    view = Change(Page(before), after).view(64)
+    view = Drawing(Page(before), after).view(64)
     assert (view["legend"], marked(view)) == ([["relabelled", 1]], [[1, 1]])
     np.testing.assert_array_equal(pixels(view["after"])[..., :3], Page(before).colours(after))
 
@@ -36,7 +36,7 @@ def test_classes_are_relabelled_and_nan_is_no_change():
 def test_a_mask_of_nearly_equal_greys_gets_colours_that_differ():
     def shown(*levels):
         values = np.uint8([levels])
-        return pixels(Change(Page(values, kind="grey"), values).view(64)["after"])[0, :, :3]
+        return pixels(Drawing(Page(values, kind="grey"), values).view(64)["after"])[0, :, :3]
 
     assert np.abs(np.diff(shown(0, 1, 2).astype(int), axis=0)).max(axis=1).min() > 80
     assert shown(0, 128, 255)[:, 0].tolist() == [0, 128, 255]
@@ -45,7 +45,7 @@ def test_a_mask_of_nearly_equal_greys_gets_colours_that_differ():
 def test_tiles_with_more_shifts_are_more_opaque():
     values, shifted = np.zeros((16, 48), np.uint8), np.zeros((16, 48), bool)
     shifted[:3, 0] = shifted[0, 16] = True
-    view = Change(Page(values), values, shifted=shifted).view(64)
+    view = Drawing(Page(values), values, shifted=shifted).view(64)
     assert pixels(view["shifted"])[0, :, 3].tolist() == [255, 85, 0]
 
 
@@ -53,7 +53,7 @@ def test_an_excerpt_holds_the_changes():
     after = np.ones((200, 300), np.uint8)
     before = after.copy()
     before[150:160, 250:260] = before[0, 0] = 0
-    view = Change(Page(before, kind="grey", bits=1), after).view(32)
+    view = Drawing(Page(before, kind="grey", bits=1), after).view(32)
     left, top = view["origin"]
     assert view["legend"][0] == ["removed", 100]
     np.testing.assert_array_equal(
@@ -66,7 +66,7 @@ def test_a_volume_is_shown_by_its_most_changed_slice():
     before = after.copy()
     before[0, 0, 0] = before[2, 4, 5:7] = 1
     regions = [np.s_[0:2, 0:8, 0:9], np.s_[2:3, 0:8, 0:4], np.s_[2:3, 0:8, 4:9]]
-    view = Change(Page(before), after, regions).view(64)
+    view = Drawing(Page(before), after, regions).view(64)
     assert "[2, :, :]" in view["note"]
     assert marked(view) == [[4, 5], [4, 6]]
     assert view["regions"] == [(0, 0, 4, 8), (4, 0, 9, 8)]
@@ -74,5 +74,5 @@ def test_a_volume_is_shown_by_its_most_changed_slice():
 
 def test_a_sequence_is_folded_into_rows():
     before = np.uint8([5, 5, 5, 5, 9, 5, 5])
-    view = Change(Page(before), np.full(7, 5, np.uint8)).view(64)
+    view = Drawing(Page(before), np.full(7, 5, np.uint8)).view(64)
     assert (marked(view), view["legend"][0]) == ([[1, 1]], ["removed", 1])

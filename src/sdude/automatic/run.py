@@ -20,7 +20,6 @@ from sdude.geometry.grid import Grid
 from sdude.geometry.known import Known
 from sdude.methods.counted import plan_counted
 from sdude.methods.downsampled import DownsampledPlan
-from sdude.methods.islands import LOOKS_CLASSIFIED, looks_classified, plan_islands
 from sdude.methods.learned import plan_learned
 from sdude.methods.parameters import (
     Auto,
@@ -83,6 +82,8 @@ def run(
     if isinstance(first, Auto):
         return _automatic(first, grid, assumptions, pool, explain)
     if isinstance(first, Islands):
+        from sdude.methods.islands import plan_islands  # It loads SciPy, which a scan does without.
+
         share = 0 if known is None else 0.4
         plan = plan_islands(first, grid, assumptions.loss, known, pool.part(0, share))
         outcome = plan.apply(grid, pool.part(share, 1))
@@ -115,6 +116,8 @@ def _automatic(
     kept = why_dirt_stays(diagnosis, insist=insist)
     if diagnosis.dirt and not kept:
         return _clumped(specks, page, diagnosis.dirt, done, pool.part(0.9, 1))
+    from sdude.methods.islands import LOOKS_CLASSIFIED, looks_classified
+
     advice = [kept] if kept else []
     coarse = downsample(grid, diagnosis.factors)
     if looks_classified(coarse, pool) and not is_scan(grid, assumptions):

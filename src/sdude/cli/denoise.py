@@ -18,8 +18,8 @@ from sdude.methods.parameters import Auto, Learned, Method, Quadtree, Specks
 
 if TYPE_CHECKING:
     from sdude.files.pipeline import FileResult
+    from sdude.report.change import Change
     from sdude.report.document import Report
-    from sdude.report.pictures import Change
 
 
 @click.command(cls=terminal.Command, short_help="Denoise files, or folders of them.")
@@ -158,6 +158,7 @@ def _report(stack: ExitStack, flags: Flags) -> "Report":
 def _regions(stack: ExitStack, flags: Flags) -> Callable[["Change"], None]:
     """A function that saves the picture of a page's regions. Its name is claimed now."""
     from sdude.files.outputs import atomic_write
+    from sdude.report.pictures import Drawing
 
     path = stack.enter_context(atomic_write(flags["regions"], overwrite=flags["overwrite"]))
-    return lambda change: change.outlined().save(path, "PNG")
+    return lambda change: Drawing.of(change).outlined().save(path, "PNG")

@@ -4,15 +4,18 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from sdude.files.faults import reason
 from sdude.files.jobs import Job
 from sdude.files.pipeline import FileResult, Pipeline
 from sdude.files.records import facts
 from sdude.formats.volumes.zarr import is_zarr
-from sdude.report.document import Entry, Report
 from sdude.runtime import signals
 from sdude.runtime.threads import ThreadPool
+
+if TYPE_CHECKING:
+    from sdude.report.document import Report
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,10 @@ class Batch:
             return FileResult(job, "failed", reason(error))
 
 
-def _add_to_report(result: FileResult, report: Report) -> None:
+def _add_to_report(result: FileResult, report: "Report") -> None:
     """Add a file's pages to the report, or the reason that it has none."""
+    from sdude.report.document import Entry
+
     source = result.job.name
     if result.status != "denoised":
         report.omissions.append((source, result.error or "its output exists"))

@@ -23,7 +23,7 @@ from sdude.formats.discrete import accept
 from sdude.formats.large import LargeArray, page_in, slabs
 from sdude.model.channel import Channel
 from sdude.model.drift import without_drift
-from sdude.report.pictures import differs
+from sdude.report.change import differs
 
 
 @dataclass

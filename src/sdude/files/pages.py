@@ -13,7 +13,7 @@ from sdude.files.settings import Settings
 from sdude.formats import Page
 from sdude.methods.parameters import Dude
 from sdude.model.channel import Channel
-from sdude.report.pictures import Change
+from sdude.report.change import Change
 from sdude.runtime.threads import ThreadPool
 
 

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -25,9 +25,11 @@ from sdude.formats import Page, Source
 from sdude.formats.book import Book
 from sdude.formats.catalogue import suffix_of
 from sdude.formats.large import LargeArray
-from sdude.report.document import Pictures, Report
-from sdude.report.pictures import Change
+from sdude.report.change import Change
 from sdude.runtime.threads import ThreadPool
+
+if TYPE_CHECKING:  # Drawing takes a while to load.
+    from sdude.report.document import Pictures, Report
 
 
 @dataclass
@@ -38,7 +40,7 @@ class FileResult:
     status: Literal["denoised", "skipped", "failed"] = "denoised"
     error: str = ""
     records: list[Record] = field(default_factory=list)
-    pictures: list[Pictures] = field(default_factory=list)
+    pictures: list["Pictures"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     origins: list[Path] = field(default_factory=list)
     """The input of each record, where several files were joined."""
@@ -60,7 +62,7 @@ class Pipeline:
     settings: Settings
     overwrite: bool = False
     on_cluster: bool = False
-    report: Report | None = None
+    report: "Report | None" = None
     draw_regions: Callable[[Change], None] | None = None
     """Given the one page of the one file."""
 

@@ -13,8 +13,9 @@ from pathlib import Path
 from string import Template
 from typing import IO
 
+from sdude.report.change import Change
 from sdude.report.images import COLOURS
-from sdude.report.pictures import Change
+from sdude.report.pictures import Drawing
 from sdude.report.text import percent, printable
 
 WHOLE = 8192  # The longest side that browsers still draw briskly.
@@ -24,7 +25,7 @@ BUDGET = 60_000_000  # Bytes for whole pages; the less changed pages beyond it g
 
 @dataclass(frozen=True)
 class Pictures:
-    """Where a page's pictures lie in the spool, and the `Change.doubt` of its removals."""
+    """Where a page's pictures lie in the spool, and the `Drawing.doubt` of its removals."""
 
     thumbnail: slice
     whole: slice
@@ -53,10 +54,11 @@ class Report:
 
     def draw(self, change: Change) -> Pictures:
         """Draw a page for its entry. Any thread may call this."""
-        whole = self._keep(json.dumps(change.view(WHOLE)))
+        drawing = Drawing.of(change)
+        whole = self._keep(json.dumps(drawing.view(WHOLE)))
         is_small = change.denoised.size <= EXCERPT**2
-        excerpt = whole if is_small else self._keep(json.dumps(change.view(EXCERPT)))
-        return Pictures(self._keep(change.thumbnail()), whole, excerpt, change.doubt)
+        excerpt = whole if is_small else self._keep(json.dumps(drawing.view(EXCERPT)))
+        return Pictures(self._keep(drawing.thumbnail()), whole, excerpt, drawing.doubt)
 
     def write(self, path: Path) -> None:
         entries = sorted(self.entries, key=lambda entry: (-entry.share, entry.title))

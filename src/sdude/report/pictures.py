@@ -1,16 +1,16 @@
 """Before, after and what changed, as pictures."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
-from sdude.formats import Page
 from sdude.methods.plan import Removal
+from sdude.report.change import Change, differs
 from sdude.report.images import COLOURS, data_url, overlay, paletted, tint
 from sdude.report.text import percent
 
@@ -20,27 +20,13 @@ CLOSE_UP = 48  # Pixels across: a removed mark and the letters on both sides of 
 CLOSE_UPS = 12
 _DEEPEST_TINT = 0.6  # The opacity of the highest rate, under which the page still shows.
 
-Regions = Sequence[tuple[slice, ...]]
 
+class Drawing(Change):
+    """The pictures of a change. A volume is drawn by its most changed slice."""
 
-def differs(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where two arrays differ, with NaN equal to NaN."""
-    different = before != after
-    if before.dtype.kind == "f":
-        different &= ~(np.isnan(before) & np.isnan(after))
-    return different
-
-
-@dataclass(frozen=True, eq=False)
-class Change:
-    """A page and what it became. A volume is drawn by its most changed slice."""
-
-    page: Page
-    denoised: np.ndarray
-    regions: Regions | None = None
-    shifted: np.ndarray | None = None
-    rates: np.ndarray | None = None
-    removals: Sequence[Removal] = ()  # The most doubtful first.
+    @classmethod
+    def of(cls, change: Change) -> "Drawing":
+        return cls(**vars(change))
 
     @property
     def doubt(self) -> float:

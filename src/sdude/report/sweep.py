@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import sdude
-from sdude.report.pictures import differs
+from sdude.report.change import differs
 
 # Each scheme's name, whether it reads the rows as one sequence, whether it shifts, and its style.
 SCHEMES = {

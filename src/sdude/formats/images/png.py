@@ -148,7 +148,7 @@ def _encode(values: np.ndarray, bits: int, colour: int, lace: int) -> tuple[Chun
     passes = [samples[y::down, x::across] for y, x, down, across in _ADAM7] if lace else [samples]
     # Each row starts with filter 0: differences help smooth pictures, not discrete ones.
     rows = (np.pad(pack_rows(part, bits), ((0, 0), (1, 0))) for part in passes if part.size)
-    data = zlib.compress(b"".join(part.tobytes() for part in rows))
+    data = bytes(imagecodecs.deflate_encode(b"".join(part.tobytes() for part in rows)))
     step = 1 << 20
     return (b"IHDR", header), [(b"IDAT", data[at : at + step]) for at in range(0, len(data), step)]
 

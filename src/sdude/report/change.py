@@ -1,0 +1,31 @@
+"""A page and what it became. A run that draws nothing needs only this much of the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdude.formats import Page
+from sdude.methods.plan import Removal
+
+Regions = Sequence[tuple[slice, ...]]
+
+
+def differs(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where two arrays differ, with NaN equal to NaN."""
+    different = before != after
+    if before.dtype.kind == "f":
+        different &= ~(np.isnan(before) & np.isnan(after))
+    return different
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A page, its new values, and what the method found on the way."""
+
+    page: Page
+    denoised: np.ndarray
+    regions: Regions | None = None
+    shifted: np.ndarray | None = None
+    rates: np.ndarray | None = None
+    removals: Sequence[Removal] = ()  # The most doubtful first.
