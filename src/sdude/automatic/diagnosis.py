@@ -1,11 +1,13 @@
 """What the data is, and what is wrong with it."""
 
+import operator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from sdude.automatic.printed import bears_print
-from sdude.estimation.channel import estimate
+from sdude.estimation.channel import Estimate, estimate
 from sdude.estimation.levels import Levels
 from sdude.estimation.misses import Misses, by_cell
 from sdude.estimation.pitch import downsample, enlargement
@@ -52,8 +54,17 @@ def diagnose(grid: Grid, assumptions: Assumptions, pool: ThreadPool, *, insist: 
     factors = enlargement(grid)
     if assumptions.channel is not None:
         return Diagnosis(assumptions.channel, factors=factors)
-    found = diagnose_regions(grid, factors, assumptions, pool)
-    return found if found.rate else _with_dirt(found, grid, assumptions, pool, insist)
+    even = estimate(coarse := downsample(grid, factors), pool)
+    regions = cache(partial(_by_regions, even, grid, coarse, factors, assumptions, pool.quiet()))
+    if rate_of(even.matrix) >= _SLIGHT or not _may_be_scan(even, grid, assumptions):
+        return regions()
+    dirt = cache(partial(survey, grid, pool.quiet(), insist=insist))
+    scan = cache(partial(is_scan, grid, assumptions))
+    if pool.workers > 1:  # All are likely to be needed, and none keeps two threads busy.
+        pool.map(operator.call, [dirt, regions, scan])
+    if (found := regions()).rate:
+        return found
+    return replace(found, dirt=dirt(), is_scan=dirt() is not None and scan())
 
 
 def diagnose_denoised(
@@ -87,14 +98,25 @@ def diagnose_regions(
     grid: Grid, factors: tuple[float, ...] | None, assumptions: Assumptions, pool: ThreadPool
 ) -> Diagnosis:
     """The channel of each region, where slight noise that may be content counts as none."""
-    coarse = downsample(grid, factors)
-    sample, found, noiseless = coarse.sample(OVERVIEW), estimate(coarse, pool), np.eye(grid.size)
+    even = estimate(coarse := downsample(grid, factors), pool)
+    return _by_regions(even, grid, coarse, factors, assumptions, pool.quiet())
+
+
+def _by_regions(
+    found: Estimate,
+    grid: Grid,
+    coarse: Grid,
+    factors: tuple[float, ...] | None,
+    assumptions: Assumptions,
+    pool: ThreadPool,
+) -> Diagnosis:
+    sample, noiseless = coarse.sample(OVERVIEW), np.eye(grid.size)
     floor, is_faint = found.matrix, _is_faint(found.matrix)
     if found.warnings or not can_be_windowed(sample.shape):
         floor = noiseless if is_faint else floor
         return Diagnosis(assumptions.named(floor), factors=factors, warnings=found.warnings)
 
-    misses, doubtful_rate = Misses.of(sample, pool.quiet()), 0.0
+    misses, doubtful_rate = Misses.of(sample, pool), 0.0
     levels = Levels.of(misses, rate_of(floor), pool)
     if rate_of(floor) < _SLIGHT:
         counts = misses.lone(by_cell(levels.grown() == 0, levels.tile, sample.shape))
@@ -118,7 +140,7 @@ def is_scan(grid: Grid, assumptions: Assumptions) -> bool:
     return is_page(grid) and (content == "scan" if content else bears_print(grid))
 
 
-def _may_be_scan(found: Diagnosis, grid: Grid, assumptions: Assumptions) -> bool:
+def _may_be_scan(found: Diagnosis | Estimate, grid: Grid, assumptions: Assumptions) -> bool:
     return is_page(grid) and assumptions.content != "labels" and not found.warnings
 
 

@@ -115,10 +115,11 @@ class Misses:
 
     def lone(self, cells: Mask) -> NDArray[np.int64]:
         """The hits and misses of `cells` where no neighbour dissents, then where one does."""
-        missed, counts = self.predicted != self.symbols, []
+        missed, counts, kind = self.predicted != self.symbols, [], np.empty(cells.shape, bool)
         for dissent in (0, 1):
-            kind = cells & (self.dissent == dissent)
-            total, misses = np.count_nonzero(kind), np.count_nonzero(kind & missed)
+            np.equal(self.dissent, dissent, out=kind)
+            total = np.count_nonzero(np.logical_and(kind, cells, out=kind))
+            misses = np.count_nonzero(np.logical_and(kind, missed, out=kind))
             counts.append((total - misses, misses))
         return np.array(counts)
 

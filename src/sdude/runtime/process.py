@@ -7,8 +7,9 @@ import os
 import sys
 
 _ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-up makes.
-# By glibc's number for it: the free bytes that a heap keeps, and the most in a block from a heap.
-_MALLOC = {-1: 128 << 20, -3: 32 << 20}
+# By glibc's number for it: the free bytes that a heap keeps, the most in a block from a heap, and
+# how many heaps there are. With one, each thread reuses what the others have freed.
+_MALLOC = {-1: 128 << 20, -3: 32 << 20, -8: 1}
 
 
 def tune() -> None:
