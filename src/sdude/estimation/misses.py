@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.components import find_runs
-from sdude.geometry.grid import Grid, Mask, as_volume
+from sdude.geometry.components import Ints, find_runs
+from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.scans import Indices
 from sdude.geometry.templates import template
-from sdude.geometry.windows import MAX_AXES, Bytes, Windows, add_tiles
+from sdude.geometry.windows import Bytes, Windows
 from sdude.runtime.jit import kernel
 from sdude.runtime.threads import ThreadPool
 
@@ -70,10 +70,13 @@ class Misses:
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """The hits and the misses in each tile."""
-        codes, sides = as_volume(self.codes), (1,) * (MAX_AXES - len(tile)) + tile
-        counts = np.zeros((_UNUSED, *-(np.negative(codes.shape) // sides)), np.int32)
-        _count_codes(codes, sides, np.zeros((_UNUSED, codes.shape[-1]), np.int32), counts)
-        return np.stack(list(counts), axis=-1).reshape(*counts.shape[-len(tile) :], _UNUSED)
+        shape = self.codes.shape
+        counts = np.zeros((*-(np.negative(shape) // tile), _UNUSED), np.int32)
+        firsts = np.arange(counts.size // _UNUSED).reshape(counts.shape[:-1])[..., :1]
+        firsts = np.append(by_cell(firsts, tile, (*shape[:-1], 1)), -1)
+        lines, columns = self.codes.reshape(-1, shape[-1]), np.zeros((_UNUSED, shape[-1]), np.int32)
+        _count_codes(lines, firsts, tile[-1], columns, counts.reshape(-1, _UNUSED))
+        return counts
 
     def by_neighbour(
         self, tile: Tile, regions: NDArray[np.int32], which: Mask
@@ -162,18 +165,24 @@ def _split(values: Bytes, tile: Tile, fill: int) -> Bytes:
 
 
 @kernel
-def _count_codes(
-    codes: Bytes, tile: Tile, columns: NDArray[np.int32], counts: NDArray[np.int32]
-) -> None:
-    """Count the hits and the misses by tile, through their sums down the `columns`."""
-    depth, height, width = codes.shape
-    for z in range(depth):
-        for y in range(height):
-            for code in range(_UNUSED):
-                for x in range(width):
-                    columns[code, x] += codes[z, y, x] == np.uint8(code)
-                if (y + 1) % tile[1] == 0 or y + 1 == height:
-                    add_tiles(columns[code], tile[2], counts[code, z // tile[0], y // tile[1]])
+def _count_codes(lines: Bytes, firsts: Indices, side: int, columns: Ints, counts: Ints) -> None:
+    """Count the hits and the misses by tile, through their sums down the `columns`.
+
+    `firsts` holds the first tile of each line, and one more number. Tiles are `side` cells wide.
+    """
+    for y in range(len(lines)):
+        for x in range(lines.shape[1]):
+            columns[0, x] += lines[y, x] == 0
+            columns[1, x] += lines[y, x] == 1
+        if firsts[y + 1] != firsts[y]:
+            tile, stop, hits, misses = firsts[y], side, 0, 0
+            for x in range(lines.shape[1]):
+                hits, misses = hits + columns[0, x], misses + columns[1, x]
+                columns[0, x] = columns[1, x] = 0
+                if (x + 1 == stop) | (x + 1 == lines.shape[1]):
+                    counts[tile, 0] += hits
+                    counts[tile, 1] += misses
+                    tile, stop, hits, misses = tile + 1, stop + side, 0, 0
 
 
 @kernel

@@ -173,12 +173,12 @@ def _count_pairs(
             if z % 2:
                 _add_pairs(cells[z - 1, y], line, void, real, differing)
             if (y + 1) % tile == 0 or y + 1 == height:
-                add_tiles(real, tile, counts[0, z // tile, y // tile])
-                add_tiles(differing, tile, counts[1, z // tile, y // tile])
+                _add_tiles(real, tile, counts[0, z // tile, y // tile])
+                _add_tiles(differing, tile, counts[1, z // tile, y // tile])
 
 
 @kernel
-def add_tiles(columns: NDArray[Any], tile: int, sums: NDArray[Any]) -> None:
+def _add_tiles(columns: NDArray[Any], tile: int, sums: NDArray[Any]) -> None:
     """Move the counts of each tile's columns into its sum."""
     for i in range(len(sums)):
         total = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdude.neural.products import PLAIN, TURNED, Floats, aligned, multiply
-from sdude.runtime.jit import float_kernel
+from sdude.runtime.jit import inline
 
 _MOMENTUM = np.float32(0.85)  # Low, since a run has only some hundred steps.
 _ROUNDS = 3  # Of Newton and Schulz's iteration. The usual five train no better.
@@ -36,7 +36,7 @@ class Muon(NamedTuple):
         return cls(weights, gradient, np.zeros_like(weights), *room)
 
 
-@float_kernel
+@inline  # As a kernel of its own it would be compiled twice.
 def descend(layer: Muon, rate: float, decay: float) -> None:
     """W = (1 - rate decay) W - rate sqrt(rows) X. The gradient is spent, and left at 0.
 
