@@ -83,3 +83,8 @@ def main() -> None:
     With no settings, the noise is estimated and the method chosen:
       sdude denoise scan.tif -o clean.tif
     """
+
+
+def script() -> None:
+    """The installed command, whose process has nothing to do after `main`."""
+    process.run_to_exit(main)

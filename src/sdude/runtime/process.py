@@ -5,6 +5,8 @@ import ctypes
 import gc
 import os
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 
 _ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-up makes.
 # By glibc's number for it: the free bytes that a heap keeps, the most in a block from a heap, and
@@ -21,6 +23,26 @@ def tune() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting, size in _MALLOC.items():  # Memory that is given back costs a fault a page.
             mallopt(setting, size)
+
+
+def run_to_exit(main: Callable[[], object]) -> None:
+    """Call `main`. If it succeeds, end without taking each module apart, which costs 0.03 s."""
+    has_succeeded = False
+
+    def leave() -> None:
+        with suppress(OSError):  # Python then reports it, when it flushes in its turn.
+            if has_succeeded:
+                for stream in filter(None, (sys.stdout, sys.stderr)):
+                    stream.flush()
+                os._exit(0)
+
+    atexit.register(leave)  # Before any other handler, so that it runs after them.
+    try:
+        main()
+    except SystemExit as end:
+        if end.code:
+            raise
+    has_succeeded = True
 
 
 def compile_without_blas() -> None:
