@@ -121,13 +121,17 @@ def test_a_terminal_gets_a_progress_bar_and_stdout_does_not(noisy):
 
 SHARES = """
 import numpy, sdude, sdude.cli.compiling, sdude.neural.network as network
-sdude.cli.compiling.share()
+sdude.cli.compiling.share(2)
 sdude.denoise(numpy.tri(64, dtype=bool), 0.1, method=sdude.Learned())
 print(*(len(each.jitted.overloads) for each in (network._train, network._forward)))
 """
 
 
-@pytest.mark.parametrize(("first", "compiled"), [("", "0 0"), ("sys.executable = 'absent'", "1 1")])
+@pytest.mark.parametrize(
+    ("first", "compiled"),
+    [("", "0 0"), ("open('other.nbc', 'w')", "0 0"), ("sys.executable = 'absent'", "1 1")],
+)
 def test_a_second_process_compiles_the_network_if_it_can(tmp_path, first, compiled):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert python("-c", f"import sys; {first}{SHARES}", env=environment).stdout.strip() == compiled
+    ended = python("-c", f"import sys; {first}{SHARES}", env=environment, cwd=tmp_path)
+    assert ended.stdout.strip() == compiled

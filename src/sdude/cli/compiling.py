@@ -4,6 +4,7 @@ import atexit
 import sys
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from sdude.cli.terminal import note
 from sdude.runtime import process
@@ -18,20 +19,29 @@ def prepare() -> None:
 
 
 @cache
-def share() -> None:
+def share(jobs: int | None) -> None:
     """Have a second process compile the network, which takes as long as all that comes before it.
 
     Numba compiles in one thread at a time. Whatever that process fails to cache, this one compiles.
+    It starts with the first kernel that is missing, or at once if all are.
     """
+    from sdude.runtime.cache import is_empty
     from sdude.runtime.jit import before_compiling
+    from sdude.runtime.threads import available_cores
 
-    before_compiling.append(_compile_network)
+    if (jobs or available_cores()) == 1:
+        return
+    if is_empty(Path(__file__).parents[1] / "geometry"):  # Every method has kernels there.
+        _compile_network()
+    else:
+        before_compiling.append(_compile_network)
 
 
 def _announce() -> None:
     note("compiling for this machine, which only the first run of a method has to do")
 
 
+@cache
 def _compile_network() -> None:
     from subprocess import DEVNULL, Popen
 

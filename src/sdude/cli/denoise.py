@@ -49,6 +49,8 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     """
     method = options.chosen_method(flags)
     _check(method, output, flags)
+    if isinstance(method, Auto | Learned | Specks):
+        compiling.share(flags["jobs"])
 
     from sdude.api import as_pool
     from sdude.files.batch import Batch
@@ -68,8 +70,6 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
         writes={f"--{name}": flags[name] for name in ("report", "regions")},
     )
     settings = options.settings(method, flags)
-    if isinstance(method, Auto | Learned | Specks) and as_pool(flags["jobs"], None).workers > 1:
-        compiling.share()
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     statuses: Counter[str] = Counter()

@@ -47,6 +47,11 @@ class Entry(NamedTuple):
                 self.path.write_bytes(_checksum(body) + body)
 
 
+def is_empty(package: Path) -> bool:
+    """Whether this package has a cache, with nothing in it."""
+    return (folder := _folder(package)) is not None and not any(folder.glob("*.nbc"))
+
+
 def _checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(_CHECKSUM)
 
