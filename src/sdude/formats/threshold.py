@@ -14,12 +14,12 @@ _AVERAGED = 3  # Windows over which the paper is averaged, so that dense print l
 _LEAST_CONTRAST = 0.12  # Ink is at least this much darker than the paper around it,
 _GRAIN_SPREADS = 4  # and stands this many deviations out of the paper's grain.
 _MOST_GRAIN = 0.25  # A texture with more contrast is a halftone.
-_SAMPLED = 7  # One pixel in so many measures the grain. A prime is in step with few screens.
+_SAMPLED = 7  # One pixel in so many sets the level. A prime is in step with few screens.
 # A mark ends at half its own darkness, but between these shares of Otsu's level: lower would let
 # in show-through, and higher would cut hairlines off thick strokes.
 _EDGE = 0.7, 0.8
 _CORE = 1.2  # Of that level too. A mark must somewhere reach it.
-_SOLID = 1.3  # Of that level too. A patch that is paler than this may be a stain.
+_SOLID = 1.4  # Of that level too. A patch that is paler than this may be a stain.
 # A patch bears print if this share of it is darker than its mean by this share of paper's light.
 _PRINTED, _MARKED = 0.03, 0.1
 _PEAK_IN_STROKES = 1.5  # The window in which a pixel finds its mark's darkness.
@@ -74,10 +74,11 @@ def _darkness(page: np.ndarray, shade: np.ndarray) -> np.ndarray:
 
 def _level(darkness: np.ndarray) -> float:
     """Otsu's level, unless that would only split the grain of blank paper in two."""
+    sample = darkness.ravel()[::_SAMPLED].copy()
     # These quantiles are half a deviation apart, and both on paper unless all of it is screened.
-    low, high = np.quantile(darkness.ravel()[::_SAMPLED], [0.3, 0.5]).tolist()
+    low, high = np.quantile(sample, [0.3, 0.5]).tolist()
     grain = min(high + _GRAIN_SPREADS * 2 * (high - low), _MOST_GRAIN)
-    level = (otsu((255 * darkness.clip(0)).astype(np.uint8), 0) + 1) / 255
+    level = (otsu((255 * sample.clip(0)).astype(np.uint8), 0) + 1) / 255
     return max(level, grain, _LEAST_CONTRAST)
 
 
