@@ -6,10 +6,12 @@ gets a pointer for its result, one for an exception, and then the fields of each
 
 import ctypes
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding as llvm
+from numpy.typing import NDArray
 
 Signature = tuple[Hashable, ...]
 
@@ -32,15 +34,25 @@ def flatten(arguments: Iterable[Any], kinds: list[Hashable], fields: list[Any]) 
     for each in arguments:
         if isinstance(each, np.ndarray):
             kinds.append((each.dtype, each.ndim, each.flags.num & _LAYOUT))
-            fields += 0, 0, each.size, each.itemsize, each.ctypes.data, *each.shape, *each.strides
+            fields += 0, 0, each.size, each.itemsize, address(each), *each.shape, *each.strides
         elif isinstance(each, tuple):
-            kinds.append(f"{len(each)} {getattr(each, '_fields', '')}")
+            kinds.append(_tuple_kind(type(each), len(each)))
             flatten(each, kinds, fields)
         elif type(each) is int and each not in _INTEGERS:
             raise OverflowError(f"{each} is too large for a kernel")
         else:
             kinds.append(np.dtype(type(each)))
             fields.append(each.item() if isinstance(each, np.generic) else each)
+
+
+def address(array: NDArray[Any]) -> int:
+    """`array.ctypes.data`, ten times as fast. In NumPy's C ABI it follows the object's header."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
+@cache
+def _tuple_kind(kind: Any, length: int) -> str:
+    return f"{length} {getattr(kind, '_fields', '')}"
 
 
 def field_types(signature: Signature) -> Iterator[Any]:
