@@ -3,6 +3,10 @@ import subprocess
 import sys
 
 import pytest
+from llvmlite import binding as llvm
+from numba import TypingError
+
+from sdude.runtime.jit import kernel
 
 NOWHERE = """
 import os, sdude
@@ -88,3 +92,10 @@ def test_code_is_not_cached_as_that_of_a_source_that_has_replaced_its_own(tmp_pa
 def test_switching_off_other_programs_jit_leaves_the_kernels_on(tmp_path, call):
     (tmp_path / "one.py").write_text(DOUBLE.format("min(x, 2)"))
     assert call(NUMBA_DISABLE_JIT="1") == "42 compiled"
+
+
+def test_other_programs_compile_as_they_did_after_a_kernel_has_failed_to():
+    usual = llvm.create_pass_builder
+    with pytest.raises(TypingError):
+        kernel(lambda number: number.unknown)(1)
+    assert llvm.create_pass_builder is usual
