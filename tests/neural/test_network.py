@@ -19,6 +19,11 @@ def naive_scores(weights, inputs):
     return second @ parts[4] + parts[5]
 
 
+def rounded(weights):
+    """To the steps of the first layer's fixed point."""
+    return np.rint(weights * 4096) / np.float32(4096)
+
+
 def naive_loss(weights, examples):
     odds, total = np.exp(naive_scores(weights, examples.inputs)), 0
     for i, otherwise in enumerate(examples.otherwise):
@@ -49,6 +54,22 @@ def test_products_are_numpys(rows, depth, columns):
         assert room[:rows] == pytest.approx(expected, 1e-5) and (room[rows:] == 7).all()
 
 
+@pytest.mark.parametrize("rows", [1, 6, 7, 181])
+@pytest.mark.parametrize(("depth", "columns"), [(1, 16), (33, 48), (250, 64)])
+def test_the_first_layer_is_exact_for_its_rounded_weights(rows, depth, columns):
+    rng, sizes = np.random.default_rng(0), (depth, columns, 16)
+    layers = network.Layers.of(Network.random(sizes, rng).weights, sizes)
+    inputs = rng.integers(-127, 128, (rows, depth), "i1")
+    layers.first[:] = rng.normal(0, 4, layers.first.shape)
+    inputs[0], layers.first[:, 0] = 127, 1e9  # The greatest sum, which must not overflow.
+    work = network.Workspace.of(rows + 6, sizes)
+    work.first[:] = 7
+    network._forward(layers, inputs, work, np.empty(rows, "f4"))
+    held = rounded(layers.first.astype(float)).clip(-32767 / 4096, 32767 / 4096)
+    assert work.first[:rows] == pytest.approx((inputs / 32 @ held[:-1] + held[-1]).clip(0), 1e-6)
+    assert (work.first[rows:] == 7).all()
+
+
 def test_aligned_arrays_start_on_a_cache_line():
     arrays = [products.aligned(rows, 3) for rows in range(1, 20)]
     assert [each.shape for each in arrays] == [(rows, 3) for rows in range(1, 20)]
@@ -59,12 +80,12 @@ def test_scores_are_those_of_two_layers_of_relus():
     rng = np.random.default_rng(0)
     net, inputs = Network.random(SIZES, rng), normal(rng, 300)
     net.weights[:] += rng.normal(0, 0.1, len(net.weights))
-    assert net.score(inputs) == pytest.approx(naive_scores(net.weights, inputs), abs=1e-5)
+    assert net.score(inputs) == pytest.approx(naive_scores(net.weights, inputs), abs=1e-3)
 
 
 def test_the_gradient_is_the_slope_of_the_likelihood():
     rng = np.random.default_rng(0)
-    weights, starts = Network.random(SIZES, rng).weights, np.array([0, 1, 4, 4, 6])
+    weights, starts = rounded(Network.random(SIZES, rng).weights), np.array([0, 1, 4, 4, 6])
     inputs = normal(rng, 6)
     examples = Examples(inputs, starts, rng.random(6, "f4"), rng.random(4, "f4"))
     slopes = [
@@ -75,6 +96,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood():
     work, scores = network.Workspace.of(len(inputs), SIZES), np.empty(len(inputs), "f4")
     network._forward(layers, inputs, work, scores)
     network._loss_slopes(scores, examples, 0, 4)
+    work.inputs[:] = inputs / 32
     network._backward(layers, scores, work, network.Layers.of(gradient, SIZES))
     assert gradient - 1 == pytest.approx(slopes, abs=1e-5)
 
@@ -85,10 +107,11 @@ def test_the_rows_that_are_passed_back_stand_for_all():
     work, sums, shares = network.Workspace.of(rows, SIZES), np.zeros(rows), []
     for _ in range(2000):
         order = rng.permutation(rows)
-        work.inputs[:] = work.first[:] = work.second[:] = order[:, None]
-        count = network._keep_steep(kept := slopes[order], work, rows)
-        which = work.inputs[:count, :1]
-        assert all((layer[:count] == which).all() for layer in work[:3])
+        work.first[:] = work.second[:] = order[:, None]
+        inputs = work.first[:, :7].astype("i1")
+        count = network._keep_steep(kept := slopes[order], inputs, work)
+        which = work.first[:count, :1]
+        assert all((layer[:count] == which).all() for layer in (32 * work.inputs, *work[1:3]))
         sums[which.ravel().astype(int)] += kept[:count]
         shares.append(count / rows)
     mean = float(np.abs(slopes).mean())

@@ -25,11 +25,11 @@ STEPS = {
     "tile": (
         lambda left, right, out, place: _tile(left, right, out, place, 16),
         (FLOATS, FLOATS, FLOATS, (0,) * 8),
-        r"fmla\s+v\d+\.4s",
+        r"(?s)(?=.*fmla\s+v\d+\.4s).*smull2?\s+v\d+\.4s",
     ),
     "advance": (
-        lambda sums, least, rules, step: _advance(sums, least, rules, step),
-        (INTEGERS, INTEGERS, INTEGERS, (0,) * 6),
+        lambda arrays, has_fewer: _advance(arrays, has_fewer),
+        ((INTEGERS,) * 6, True),
         r"cmgt\s+v\d+\.2d",
     ),
 }

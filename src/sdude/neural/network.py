@@ -16,7 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.neural.muon import Muon, descend
-from sdude.neural.products import ADDED, GATED, LANES, RECTIFIED, Floats, aligned, multiply
+from sdude.neural.products import (
+    ADDED,
+    FIXED,
+    FIXED_STEP,
+    GATED,
+    LANES,
+    RECTIFIED,
+    Floats,
+    aligned,
+    multiply,
+)
 from sdude.runtime.jit import float_kernel, inline
 from sdude.runtime.threads import ThreadPool
 
@@ -33,6 +43,8 @@ _WARM_UP = 8  # Steps in which the rate rises.
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # These keep overflow, and denormal numbers, which are slow, out of the gradients.
 _SUREST, _LEAST_EVIDENCE = np.float32(25), np.float32(1e-20)
+# In a weight of 1, and in the greatest. That is about 8, and training reaches about 3.
+_STEPS, _MOST_STEPS = np.float32(1 / (FIXED_STEP * UNIT)), np.float32(np.iinfo(np.int16).max)
 _ROWS_A_PASS = 48  # Keeps a pass's activations in the processor's cache.
 
 
@@ -71,16 +83,23 @@ class Layers(NamedTuple):
 class Workspace(NamedTuple):
     """Room for some rows to pass through the network."""
 
-    inputs: Floats
+    inputs: Floats  # Of the rows that are passed back.
     first: Floats  # The activations of each hidden layer, and then the loss's slopes there.
     second: Floats
     turned: Floats  # The second layer's weights, transposed.
     ones: Floats  # What a bias is multiplied by.
+    whole: NDArray[np.int16]  # The inputs and then the bias's, for a `FIXED` product,
+    pairs: NDArray[np.int32]  # and the first layer's weights, two rows in one.
+    fixed: tuple[Floats, Floats]  # Those two, as `multiply` takes them.
 
     @classmethod
     def of(cls, rows: int, sizes: tuple[int, int, int]) -> "Workspace":
-        layers = (aligned(rows, units) for units in sizes)
-        return cls._make([*layers, aligned(sizes[2], sizes[1]), np.ones((rows, 1), np.float32)])
+        layers, depth = (aligned(rows, units) for units in sizes), sizes[0] // 2 + 1
+        turned, ones = aligned(sizes[2], sizes[1]), np.ones((rows, 1), np.float32)
+        fixed = np.zeros((rows, depth), np.float32), aligned(depth, sizes[1])
+        whole, pairs = fixed[0].view(np.int16), fixed[1].view(np.int32)
+        whole[:, sizes[0]] = UNIT
+        return cls._make([*layers, turned, ones, whole, pairs, fixed])
 
 
 @dataclass(frozen=True)
@@ -171,18 +190,37 @@ class _Replica:
 def _forward(net: Layers, inputs: Inputs, work: Workspace, scores: Floats) -> None:
     """Fill in the scores, through the activations of as many rows at a time as `work` holds."""
     first, second = work.first, work.second
+    _fix_point(net.first, work.pairs)
     for start in range(0, len(inputs), len(first)):
         rows = len(first) if start + len(first) < len(inputs) else len(inputs) - start
-        given, reals = inputs[start:].flat, work.inputs.flat
-        for i in range(np.uintp(rows * inputs.shape[1])):
-            reals[i] = np.float32(given[i]) * np.float32(1 / UNIT)
-        multiply(work.inputs, net.first, first, rows, RECTIFIED)
+        for row in range(rows):
+            for i in range(inputs.shape[1]):
+                work.whole[row, i] = inputs[start + row, i]
+        multiply(work.fixed[0], work.fixed[1], first, rows, FIXED)
         multiply(first, net.second, second, rows, RECTIFIED)
         for row in range(rows):
             total = net.last[-1]
             for unit in range(second.shape[1]):
                 total += second[row, unit] * net.last[unit]
             scores[start + row] = total
+
+
+@inline
+def _fix_point(weights: Floats, pairs: NDArray[np.int32]) -> None:
+    """Round the weights, and put each two rows in one. An odd row is paired with itself."""
+    for pair in range(len(pairs)):
+        low, high = 2 * pair, 2 * pair + (2 * pair + 1 < len(weights))
+        for unit in range(pairs.shape[1]):
+            pairs[pair, unit] = (
+                _steps(weights[high, unit]) << 16 | _steps(weights[low, unit]) & 0xFFFF
+            )
+
+
+@float_kernel
+def _steps(weight: np.float32) -> np.int32:
+    steps = np.rint(weight * _STEPS)
+    steps = steps if steps < _MOST_STEPS else _MOST_STEPS
+    return np.int32(steps if steps > -_MOST_STEPS else -_MOST_STEPS)
 
 
 @inline
@@ -202,13 +240,13 @@ def _loss_slopes(scores: Floats, examples: Examples, first: int, last: int) -> N
 
 
 @inline
-def _keep_steep(slopes: Floats, work: Workspace, rows: int) -> int:
+def _keep_steep(slopes: Floats, inputs: Inputs, work: Workspace) -> int:
     """Move a sample of the rows to the front, with slopes that leave the gradient unbiased.
 
     This is importance sampling: below the mean, a row's chance follows its slope. Most examples
     are easy, and would cost more to pass back than they teach.
     """
-    steep, kept = _LEAST_EVIDENCE, 0
+    steep, kept, rows = _LEAST_EVIDENCE, 0, len(inputs)
     for row in range(rows):
         steep += abs(slopes[row]) / np.float32(rows)
     owed = steep / 2
@@ -220,8 +258,10 @@ def _keep_steep(slopes: Floats, work: Workspace, rows: int) -> int:
                 continue
             owed, slope = owed - steep, steep if slope > 0 else -steep
         slopes[kept] = slope
+        for i in range(inputs.shape[1]):
+            work.inputs[kept, i] = np.float32(inputs[row, i]) * np.float32(1 / UNIT)
         if kept < row:
-            for layer in work.inputs, work.first, work.second:
+            for layer in work.first, work.second:
                 for unit in range(layer.shape[1]):
                     layer[kept, unit] = layer[row, unit]
         kept += 1
@@ -265,7 +305,7 @@ def _train(
             inputs = examples.inputs[examples.starts[first] : examples.starts[first + _PIECE]]
             _forward(net, inputs, work, scores)
             _loss_slopes(scores, examples, first, first + _PIECE)
-            kept = _keep_steep(scores, work, len(inputs))
+            kept = _keep_steep(scores, inputs, work)
             _backward(net, scores[:kept], work, gradient)
         for layer in optimisers:
             descend(layer, rates[step], decay)

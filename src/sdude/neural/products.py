@@ -1,4 +1,4 @@
-"""Small float32 matrix products, for the network.
+"""Small matrix products, for the network.
 
 BLAS is as fast in one thread. But OpenBLAS passes its buffers among the threads that call it, and
 two replicas then train slower side by side than in turn. Numba's own loops cannot keep a tile of
@@ -6,12 +6,13 @@ sums in registers, so that one step is written in LLVM's vector types, which sui
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.runtime.abi import processor_features
+from sdude.runtime.abi import address, processor_features
 from sdude.runtime.jit import intrinsic, kernel
 
 Floats = NDArray[np.float32]
@@ -22,6 +23,10 @@ TURNED = np.intp(1)  # `left` is transposed.
 ADDED = np.intp(2)  # So it is here, and the product is added to `out`.
 RECTIFIED = np.intp(3)  # One more row of `right` is a bias, and negative sums become 0.
 GATED = np.intp(4)  # Where `out` holds 0, it stays 0.
+# Each element of `left` and `right` is the room of two integers of 16 bits, which processors
+# multiply and add twice as fast. The sums count `FIXED_STEP`s, and negative ones become 0.
+FIXED = np.intp(5)
+FIXED_STEP = 2.0**-17
 
 LANES = 16
 _ROWS = 6  # With these lanes, the most sums that fit the registers of AVX2.
@@ -33,7 +38,7 @@ def aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, so that no load of `LANES` spans two."""
     size = math.prod(shape)
     room = np.empty(size + LANES, np.float32)
-    start = -room.ctypes.data // room.itemsize % LANES
+    start = -address(room) // room.itemsize % LANES
     return room[start : start + size].reshape(shape)
 
 
@@ -69,17 +74,14 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
             for kind, value in zip((left, right, out), arguments, strict=False)
         )
         row, last, column, width, down, along, depth, how = cgutils.unpack_tuple(b, arguments[3])
-        vector = ir.VectorType(ir.FloatType(), count)
-        zeros, first = (
-            ir.Constant(vector, None),
-            ir.Constant(ir.VectorType(ir.IntType(32), count), None),
-        )
+        zeros = ir.VectorType(ir.FloatType(), count)(None)
         rows = [b.add(row, row.type(i)) for i in range(_ROWS)]
         rows = [b.select(b.icmp_signed("<", each, last), each, last) for each in rows]
-        sums = [cgutils.alloca_once(b, vector) for _ in rows]
+        sums = [cgutils.alloca_once_value(b, zeros) for _ in rows]
 
         def lanes(data: Any, line: Any) -> Any:
-            return b.bitcast(b.gep(data, [b.add(b.mul(line, width), column)]), vector.as_pointer())
+            place = b.gep(data, [b.add(b.mul(line, width), column)])
+            return b.bitcast(place, zeros.type.as_pointer())
 
         def is_asked(way: np.intp) -> Any:
             return b.icmp_signed("==", how, how.type(int(way)))
@@ -87,15 +89,24 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
         def keep(total: Any, gate: Any) -> None:
             b.store(b.select(b.fcmp_ordered(">", gate, zeros), b.load(total), zeros), total)
 
-        for total in sums:
-            b.store(zeros, total)
-        with cgutils.for_range(b, depth) as loop:
-            line = b.load(lanes(rights, loop.index), align=4)
-            for each, total in zip(rows, sums, strict=True):
-                one = b.load(b.gep(lefts, [b.add(b.mul(each, down), b.mul(loop.index, along))]))
-                spread = b.shuffle_vector(b.insert_element(zeros, one, row.type(0)), zeros, first)
-                product = b.fmul(spread, line, flags=["contract"])
-                b.store(b.fadd(b.load(total), product, flags=["contract"]), total)
+        def add_products(totals: list[Any]) -> None:
+            with cgutils.for_range(b, depth) as loop:
+                line = b.load(lanes(rights, loop.index), align=4)
+                for each, total in zip(rows, totals, strict=True):
+                    one = b.load(b.gep(lefts, [b.add(b.mul(each, down), b.mul(loop.index, along))]))
+                    spread = _picked(b, b.insert_element(zeros, one, row.type(0)), [0] * count)
+                    b.store(_multiply_add(b, spread, line, b.load(total)), total)
+
+        with b.if_else(is_asked(FIXED)) as (fixed, floating):
+            with floating:
+                add_products(sums)
+            with fixed:
+                nothing = ir.VectorType(ir.IntType(32), count)(None)
+                add_products(wholes := [cgutils.alloca_once_value(b, nothing) for _ in rows])
+                for whole, total in zip(wholes, sums, strict=True):
+                    steps = b.sitofp(b.load(whole), zeros.type)
+                    b.store(b.fmul(steps, zeros.type(FIXED_STEP)), total)
+                    keep(total, steps)
         with b.if_then(is_asked(RECTIFIED)):
             for total in sums:
                 b.store(b.fadd(b.load(total), b.load(lanes(rights, depth), align=4)), total)
@@ -110,3 +121,21 @@ def _tile(typing: Any, left: Any, right: Any, out: Any, place: Any, columns: Any
             b.store(b.load(total), lanes(outs, each), align=4)
 
     return numba.void(left, right, out, place, columns), emit
+
+
+def _multiply_add(b: Any, first: Any, second: Any, total: Any) -> Any:
+    """The IR of `total + first * second`. An integer `total` takes dot products of pairs."""
+    from llvmlite import ir
+
+    if total.type == first.type:
+        return b.fadd(total, b.fmul(first, second, flags=["contract"]), flags=["contract"])
+    narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * total.type.count) for bits in (16, 32))
+    products = b.mul(*(b.sext(b.bitcast(each, narrow), wide) for each in (first, second)))
+    return b.add(total, b.add(*(_picked(b, products, range(i, wide.count, 2)) for i in (0, 1))))
+
+
+def _picked(b: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    """The IR of these lanes of a vector."""
+    from llvmlite import ir
+
+    return b.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))([*lanes]))
