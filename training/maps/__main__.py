@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sdude.methods.islands.posterior import WEIGHTS
+from sdude.methods.islands.unet import WEIGHTS
 from training.maps.examples import draw_example
 from training.maps.export import export
 from training.maps.train import train
@@ -14,6 +14,7 @@ from training.maps.train import train
 SEED = 0
 EXAMPLES = {2: 3200, 3: 900}
 STEPS = {2: 4800, 3: 1200}
+CALIBRATION = 100  # Examples that show the range of each layer's activations.
 
 
 def main():
@@ -28,7 +29,8 @@ def main():
         seeds = ([SEED, ndim, number] for number in range(EXAMPLES[ndim]))
         examples = [draw_example(np.random.default_rng(seed), ndim) for seed in seeds]
         network = train(examples, STEPS[ndim], np.random.default_rng(SEED))
-        export(network, ndim, (options.folder or WEIGHTS[ndim].parent) / WEIGHTS[ndim].name)
+        path = (options.folder or WEIGHTS[ndim].parent) / WEIGHTS[ndim].name
+        export(network, examples[:CALIBRATION], path)
 
 
 if __name__ == "__main__":

@@ -12,10 +12,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from sdude.methods.islands.features import IMAGES, STATISTICS
+from sdude.methods.islands.features import IMAGES, STATISTICS, UNIT
+from sdude.methods.islands.unet import GATED
 
 WIDTHS = {2: (16, 32, 48, 48), 3: (16, 24, 32)}  # At 1/2, 1/4, ... of the map's resolution.
-GATED = 3  # The first images reach the scores directly, each times a learned image.
 
 
 class Block(nn.Module):
@@ -53,6 +53,7 @@ class UNet(nn.Module):
             self.head.bias.copy_(torch.tensor([0, 3, -1, -1]))
 
     def forward(self, images, statistics):
+        images = images / UNIT
         x = functional.relu(self.stem(images))
         summary = self.summary(2 * statistics - 1)[(..., *[None] * (images.ndim - 2))]
         skips = []

@@ -10,9 +10,11 @@ from sdude.methods.islands.patches import Ints, find_patches
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
 
-Cells = NDArray[np.uint8]  # Each cell's class from 0, and their number where there is no data.
+Bytes = NDArray[np.uint8]
+Cells = Bytes  # Each cell's class from 0, and their number where there is no data.
 
 IMAGES, STATISTICS = 6, 11
+UNIT = 168  # Stands for 1 in an image. Twelfths are exact, and 1.5 fits a byte.
 BLOCK = 4  # Cells a side of the blocks whose votes say which class prevails in a neighbourhood.
 # Beyond this area and length in cells, patches are alike to the network. Training must exceed both.
 _LARGE, _LONG = 1000, {2: 80, 3: 20}
@@ -30,29 +32,29 @@ class Inputs(NamedTuple):
     5. a half plus the cell's `disagreement`, or 0 where there is no data.
     """
 
-    images: Floats  # (classes, IMAGES, *shape)
+    images: Bytes  # (classes, IMAGES, *shape)
     statistics: Floats  # (classes, STATISTICS), of the whole window.
 
 
 def features(cells: Cells, count: int) -> Inputs:
     """The features of a window of `count` classes, whose sides are multiples of `BLOCK`."""
     joint, patches = confusion(cells, count), find_patches(cells)
-    tables = np.zeros((3, count, count + 1), np.float32)
-    tables[0, :, :count] = np.eye(count)
-    tables[1, :, :count] = np.sqrt(joint / joint.sum(axis=1, keepdims=True))
-    tables[2, :, :count] = np.sqrt(joint / joint.sum(axis=0))
-    smallness = _shortfall(patches.areas, _LARGE).take(patches.ids)
-    shortness = _shortfall(patches.lengths, _LONG[cells.ndim]).take(patches.ids)
-    differing = disagreement(cells, count)
-    images, shown = np.empty((count, IMAGES, *cells.shape), np.float32), cells.astype(np.intp)
+    tables = np.zeros((2, count, count + 1), np.float32)
+    tables[0, :, :count] = np.sqrt(joint / joint.sum(axis=1, keepdims=True))
+    tables[1, :, :count] = np.sqrt(joint / joint.sum(axis=0))
+    differing, by_patch = disagreement(cells, count), _shortfall(patches.areas, _LARGE)
+    smallness = _bytes(by_patch).take(patches.ids)
+    shortness = _bytes(_shortfall(patches.lengths, _LONG[cells.ndim])).take(patches.ids)
+    images, shown = np.empty((count, IMAGES, *cells.shape), np.uint8), cells.astype(np.intp)
     for label, own in enumerate(images):
-        for image, table in zip((0, 3, 4), tables[:, label], strict=True):
+        is_own = (cells == label).view(np.uint8)
+        own[0], own[1], own[2] = is_own * UNIT, is_own * smallness, is_own * shortness
+        for image, table in enumerate(_bytes(tables[:, label]), 3):
             table.take(shown, out=own[image], mode="clip")
-        np.multiply(own[0], smallness, out=own[1])
-        np.multiply(own[0], shortness, out=own[2])
-    images[:, 5] = (differing + np.float32(0.5)) * (cells < count)
-    sample: list[Any] = [each.ravel()[::_EVERY] for each in (shown, smallness, differing)]
-    agreements = tables[1].diagonal(), tables[2].diagonal()
+    images[:, 5] = _bytes(differing + np.float32(0.5)) * (cells < count)
+    some: list[Any] = [each.ravel()[::_EVERY] for each in (shown, patches.ids, differing)]
+    sample = some[0], by_patch.take(some[1]), some[2]
+    agreements = tables[0].diagonal(), tables[1].diagonal()
     return Inputs(images, np.column_stack([*agreements, *_texture(count, *sample)]))
 
 
@@ -80,6 +82,10 @@ def disagreement(cells: Cells, count: int) -> Floats:
         total[1:] += border
         total[:-1] += border
     return differing * np.float32(0.5 / cells.ndim)
+
+
+def _bytes(values: Floats) -> Bytes:
+    return np.rint(values * np.float32(UNIT)).astype(np.uint8)
 
 
 def _shortfall(sizes: Ints, limit: int) -> Floats:

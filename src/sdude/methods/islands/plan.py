@@ -14,8 +14,8 @@ from sdude.methods.islands.correction import Correction, fit_correction
 from sdude.methods.islands.ensemble import ensemble
 from sdude.methods.islands.inference import Inference
 from sdude.methods.islands.planes import MOST_PLANES, Planes
-from sdude.methods.islands.posterior import WEIGHTS
 from sdude.methods.islands.tiles import shifted
+from sdude.methods.islands.unet import WEIGHTS
 from sdude.methods.parameters import Islands
 from sdude.methods.plan import Outcome
 from sdude.model.channel import Matrix

@@ -1,21 +1,14 @@
-"""The chance of each class at each cell of a window, by the shipped networks.
-
-`training/maps` describes the networks and makes their weights.
-"""
-
-from pathlib import Path
+"""The chance of each class at each cell of a window, by the shipped networks."""
 
 import numpy as np
 import scipy
 
 from sdude.geometry.grid import Box
+from sdude.methods.islands import unet
 from sdude.methods.islands.features import Cells, features
 from sdude.methods.islands.planes import Planes
 from sdude.neural.network import Floats
-from sdude.neural.onnx import run_onnx
 
-WEIGHTS = {2: Path(__file__).with_name("maps.onnx"), 3: Path(__file__).with_name("volumes.onnx")}
-_MULTIPLE = {2: 16, 3: 8}  # The networks halve a window's sides four and three times.
 _TRUNCATE = 2.5  # Standard deviations, beyond which a Gaussian has 1% of its weight.
 _LEAST_SCORE = -30  # Below the best. It keeps out denormal numbers, which are slow.
 _PHASES = 4  # The most shifted lattices that are averaged, so that no line falls between them.
@@ -88,7 +81,6 @@ def _network(cells: Cells, count: int) -> Floats:
     """The network's chances for a window, padded with no data to the sides that it needs."""
     if count == 1:
         return np.ones((1, *cells.shape), np.float32)
-    lacking = [(0, -side % _MULTIPLE[cells.ndim]) for side in cells.shape]
+    lacking = [(0, -side % unet.MULTIPLE[cells.ndim]) for side in cells.shape]
     padded = np.pad(cells, lacking, constant_values=count)
-    (scores,) = run_onnx(WEIGHTS[cells.ndim], *features(padded, count))
-    return softmax(scores[:, *map(slice, cells.shape)])
+    return softmax(unet.scores(features(padded, count))[:, *map(slice, cells.shape)])
