@@ -7,6 +7,7 @@ that is ordinary classification; with a channel's, it learns the clean symbol fr
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -138,17 +139,19 @@ class Network:
         weights = aligned(len(draws), -(-len(self.weights) // LANES) * LANES)
         weights = weights[:, : len(self.weights)]
         weights[:] = self.weights
-        replicas = [
-            _Replica(Network(self.sizes, own), draw, decay)
-            for own, draw in zip(weights, draws, strict=True)
-        ]
+        replicas = [_Replica(Network(self.sizes, own), decay) for own in weights]
         done = np.arange(1, steps + 1)
         rates = _RATE * np.minimum(done / _WARM_UP, 1) * (1 - (done - 1) / steps)
-        for step in range(0, steps, _STEPS_APART):
-            train = partial(_Replica.train, rates=rates[step : step + _STEPS_APART])
-            pool.quiet().map(train, replicas)
+        spans = np.split(rates, range(_STEPS_APART, steps, _STEPS_APART))
+        drawn = pool.quiet().map(lambda draw: draw(len(spans[0]) * BATCH), draws)
+        for turn, span in enumerate(spans, 1):
+            pairs = zip(replicas, drawn, strict=True)
+            jobs: list[Callable[[], Any]] = [partial(it.train, own, span) for it, own in pairs]
+            if turn < len(spans):  # Whichever thread is free first draws for the next turn.
+                jobs += [partial(draw, len(spans[turn]) * BATCH) for draw in draws]
+            drawn = pool.quiet().map(operator.call, jobs)[len(replicas) :]
             weights[:] = weights.mean(axis=0)
-            pool.report(min((step + _STEPS_APART) / steps, 1))
+            pool.report(turn / len(spans))
         return Network(self.sizes, weights[0])
 
     @cached_property
@@ -164,8 +167,8 @@ class Network:
 class _Replica:
     """A copy of a network, whose weights change as it is trained."""
 
-    def __init__(self, network: Network, draw: Draw, decay: float) -> None:
-        self._network, self._draw, self._decay = network, draw, float(decay)
+    def __init__(self, network: Network, decay: float) -> None:
+        self._network, self._decay = network, float(decay)
         gradient = aligned(len(network.weights))
         gradient[:] = 0
         self._gradient = Layers.of(gradient, network.sizes)
@@ -175,9 +178,9 @@ class _Replica:
             for layer in zip(network._layers, self._gradient, strict=True)
         ]
 
-    def train(self, rates: NDArray[np.float64]) -> None:
+    def train(self, examples: Examples, rates: NDArray[np.float64]) -> None:
         """Take a step at each of these rates."""
-        network, examples = self._network, self._draw(len(rates) * BATCH)
+        network = self._network
         network._checked(examples.inputs)
         assert len(examples.otherwise) == len(rates) * BATCH
         if (rows := np.diff(examples.starts[::_PIECE]).max()) > len(self._work.inputs):

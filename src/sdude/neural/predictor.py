@@ -10,7 +10,7 @@ from sdude.neural.features import Features, Options
 from sdude.neural.network import Floats, Network
 from sdude.runtime.jit import kernel
 
-_PIECE = 4096  # Cells at a time: enough to repay the calls, and few enough to stay in the cache.
+_PIECE = 16384  # Cells at a time. With fewer, threads wait for each other between the calls.
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ The centre is never an input. Training maximises the chance of the noisy symbol,
 network's distribution passed through the channel.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -63,7 +64,8 @@ class Trainer:
 
     def predictor(self, steps: int, members: int, pool: ThreadPool, replicas: int = 1) -> Predictor:
         """Networks that are trained side by side, each in `replicas` that take `steps` batches."""
-        pools = [pool, *[pool.quiet()] * (members - 1)]
+        share = replace(pool, workers=max(pool.workers // members, 1))
+        pools = [share, *[share.quiet()] * (members - 1)]
         hidden = _HIDDEN if len(self._noisy) <= LARGE else _NARROW
 
         def train(member: int) -> Network:
