@@ -22,7 +22,7 @@ from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
-_PLANES_AT_ONCE = 96  # Over all threads. Each takes about 40 MB.
+_PLANES_AT_ONCE = 96  # Over all threads. Each takes about 20 MB.
 _MOST_ODDS = 10.0  # At strength 0, another class must be this much likelier than the cell's own.
 _MOST_COARSE = 0.7  # At strength 1, the pass at twice the stride has this weight.
 
