@@ -79,8 +79,8 @@ def test_aligned_arrays_start_on_a_cache_line():
 def test_scores_are_those_of_two_layers_of_relus():
     rng = np.random.default_rng(0)
     net, inputs = Network.random(SIZES, rng), normal(rng, 300)
-    net.weights[:] += rng.normal(0, 0.1, len(net.weights))
-    assert net.score(inputs) == pytest.approx(naive_scores(net.weights, inputs), abs=1e-3)
+    net.weights[:] = rounded(net.weights + rng.normal(0, 0.1, len(net.weights)))
+    assert net.score(inputs) == pytest.approx(naive_scores(net.weights, inputs), abs=1e-5)
 
 
 def test_the_gradient_is_the_slope_of_the_likelihood():
