@@ -1,16 +1,16 @@
 """The network's inputs for a window: the same few images and statistics for each class."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import as_volume
+from sdude.geometry.windows import Bytes
 from sdude.methods.islands.patches import Ints, find_patches
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
 
-Bytes = NDArray[np.uint8]
 Cells = Bytes  # Each cell's class from 0, and their number where there is no data.
 
 IMAGES, STATISTICS = 6, 11
@@ -52,8 +52,8 @@ def features(cells: Cells, count: int) -> Inputs:
         for image, table in enumerate(_bytes(tables[:, label]), 3):
             table.take(shown, out=own[image], mode="clip")
     images[:, 5] = _bytes(differing + np.float32(0.5)) * (cells < count)
-    some: list[Any] = [each.ravel()[::_EVERY] for each in (shown, patches.ids, differing)]
-    sample = some[0], by_patch.take(some[1]), some[2]
+    some = np.s_[::_EVERY]
+    sample = shown.ravel()[some], by_patch.take(patches.ids.ravel()[some]), differing.ravel()[some]
     agreements = tables[0].diagonal(), tables[1].diagonal()
     return Inputs(images, np.column_stack([*agreements, *_texture(count, *sample)]))
 

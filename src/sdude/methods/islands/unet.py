@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from sdude.geometry.scans import Indices
-from sdude.methods.islands.features import IMAGES, UNIT, Bytes, Inputs
+from sdude.geometry.windows import Bytes
+from sdude.methods.islands.features import IMAGES, UNIT, Inputs
 from sdude.neural.network import Floats
 from sdude.neural.onnx import run_onnx
 from sdude.runtime.jit import kernel
