@@ -165,7 +165,7 @@ def test_progress_rises_to_one(method):
     seen = []
     sdude.explain(NOISY, method=method, progress=seen.append)
     assert len(seen) > 3 and seen[0] >= 0 and seen[-1] == 1
-    assert np.diff(seen).min() > -1e-9
+    assert seen == sorted(seen)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content
 from sdude.result import Details, Result
 from sdude.runtime.signals import interruptible
-from sdude.runtime.threads import ThreadPool, available_cores
+from sdude.runtime.threads import ThreadPool, available_cores, rising
 
 if TYPE_CHECKING:
     from sdude.arrays.chunked import Chunked
@@ -87,7 +87,7 @@ def denoise(
     workers
         The number of threads; all cores by default. It does not affect the output.
     progress
-        Called now and then with the fraction done, and last with 1.
+        Called now and then with the fraction done, which never falls, and last with 1.
 
     Returns
     -------
@@ -273,6 +273,7 @@ def _as_data(noisy: ArrayLike, nodata: ArrayLike | None) -> "Data | Chunked":
 def as_pool(workers: int | None, progress: Progress | None) -> ThreadPool:
     if progress is not None and not callable(progress):
         raise InvalidType(f"progress must be a function of the fraction done, not {progress!r}")
+    progress = None if progress is None else rising(progress)
     if workers is None:
         return ThreadPool(available_cores(), progress)
     advice = f"workers must be a whole number of threads, at least 1, not {workers!r}"

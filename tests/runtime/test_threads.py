@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from sdude.runtime.threads import ThreadPool
+from sdude.runtime.threads import ThreadPool, rising
 
 
 def test_spans_cover_the_range_in_order_and_report_their_part():
@@ -10,6 +10,14 @@ def test_spans_cover_the_range_in_order_and_report_their_part():
     pool = ThreadPool(1, seen.append).part(0.5, 1)
     assert pool.spans(lambda span: (span.start, span.stop), 7, 4) == [(0, 4), (4, 7)]
     assert seen == [0.75, 1]
+
+
+def test_a_late_report_does_not_set_progress_back():
+    seen = []
+    report = rising(seen.append)
+    for done in (0.5, 0.25, 0.75):
+        report(done)
+    assert seen == [0.5, 0.5, 0.75]
 
 
 def test_an_error_in_a_thread_reaches_the_caller():

@@ -61,7 +61,7 @@ def diagnose(grid: Grid, assumptions: Assumptions, pool: ThreadPool, *, insist: 
     dirt = cache(partial(survey, grid, pool.quiet(), insist=insist))
     scan = cache(partial(is_scan, grid, assumptions))
     if pool.workers > 1:  # All are likely to be needed, and none keeps two threads busy.
-        pool.map(operator.call, [dirt, regions, scan])
+        pool.quiet().map(operator.call, [dirt, regions, scan])
     if (found := regions()).rate:
         return found
     return replace(found, dirt=dirt(), is_scan=dirt() is not None and scan())

@@ -1,6 +1,7 @@
 """Threads and progress for one call."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -37,6 +38,18 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def rising(progress: Callable[[float], object]) -> Callable[[float], None]:
+    """`progress`, given the greatest fraction so far, in whatever order threads report."""
+    lock, greatest = threading.RLock(), 0.0
+
+    def report(done: float) -> None:
+        nonlocal greatest
+        with lock:
+            progress(greatest := max(greatest, done))
+
+    return report
 
 
 @dataclass(frozen=True)
