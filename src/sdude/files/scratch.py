@@ -18,6 +18,43 @@ from sdude.formats.large import Box
 _DIGEST = 8  # Bytes.
 _HEAD = struct.Struct("<qqq")  # The piece's number, its size, and its count of changed cells.
 
+Packed = list[tuple[int, bytes]]  # The number and the compressed cells of each piece.
+
+
+class Pieces:
+    """An array cut along the edges of several grids. Unlike a store, it can be sent to a worker."""
+
+    def __init__(self, dtype: np.dtype, grids: Sequence[Chunks]) -> None:
+        self.dtype = dtype
+        self._edges = [
+            np.unique(np.concatenate([np.cumsum([0, *lengths]) for lengths in axis]))
+            for axis in zip(*grids, strict=True)
+        ]
+        self.shape = tuple(len(edges) - 1 for edges in self._edges)
+
+    def within(self, box: Box) -> Iterator[tuple[int, Box]]:
+        """The number of each piece in a box, and its place in that box."""
+        axes = [
+            [
+                (i * math.prod(self.shape[axis + 1 :]), slice(*edges[i : i + 2] - side.start))
+                for i in range(*np.searchsorted(edges, [side.start, side.stop]))
+            ]
+            for axis, (edges, side) in enumerate(zip(self._edges, box, strict=True))
+        ]
+        for parts in itertools.product(*axes):
+            steps, place = zip(*parts, strict=True)
+            yield sum(steps), place
+
+    def packed(self, box: Box, values: np.ndarray) -> Packed:
+        """A box of values, with their mask if they have one."""
+        pieces = []
+        for number, place in self.within(box):
+            data = np.ma.getdata(values)[place].astype(self.dtype, copy=False).tobytes()
+            if np.ma.isMaskedArray(values):
+                data += np.ma.getmaskarray(values[place]).tobytes()
+            pieces.append((number, bytes(imagecodecs.zstd_encode(data, level=1))))
+        return pieces
+
 
 class BlockStore:
     """Takes an array in the boxes of one grid, and gives it back in those of another.
@@ -29,13 +66,9 @@ class BlockStore:
     def __init__(
         self, file: BinaryIO, dtype: np.dtype, grids: Sequence[Chunks], key: bytes = b""
     ) -> None:
-        self._file, self._dtype, self._key = file, dtype, key
-        self._lock = threading.Lock()
-        self._edges = [
-            np.unique(np.concatenate([np.cumsum([0, *lengths]) for lengths in axis]))
-            for axis in zip(*grids, strict=True)
-        ]
-        self._offsets = np.full([len(edges) - 1 for edges in self._edges], -1, np.int64)
+        self.pieces = Pieces(dtype, grids)
+        self._file, self._key, self._lock = file, key, threading.Lock()
+        self._offsets = np.full(self.pieces.shape, -1, np.int64)
         self._changed = np.zeros_like(self._offsets)
         self._end, length = 0, file.seek(0, 2)
         while record := self._record(self._end, length):
@@ -43,19 +76,19 @@ class BlockStore:
         file.truncate(self._end)
 
     def __contains__(self, box: Box) -> bool:
-        return all(self._offsets.flat[number] >= 0 for number, _ in self._pieces(box))
+        return all(self._offsets.flat[number] >= 0 for number, _ in self.pieces.within(box))
 
     def changed(self, box: Box) -> int:
         """The sum of the counts that came with the boxes inside this one."""
-        return sum(int(self._changed.flat[number]) for number, _ in self._pieces(box))
+        return sum(int(self._changed.flat[number]) for number, _ in self.pieces.within(box))
 
     def put(self, box: Box, values: np.ndarray, changed: int = 0) -> None:
-        """Store a box of values, with their mask if they have one."""
-        for number, place in self._pieces(box):
-            data = np.ma.getdata(values)[place].astype(self._dtype, copy=False).tobytes()
-            if np.ma.isMaskedArray(values):
-                data += np.ma.getmaskarray(values[place]).tobytes()
-            data = bytes(imagecodecs.zstd_encode(data, level=1))
+        """Store a box of values."""
+        self.add(self.pieces.packed(box, values), changed)
+
+    def add(self, packed: Packed, changed: int) -> None:
+        """Store a box that was packed elsewhere."""
+        for number, data in packed:
             body = _HEAD.pack(number, len(data), changed) + data
             with self._lock:
                 self._file.seek(self._end)
@@ -66,35 +99,19 @@ class BlockStore:
 
     def get(self, box: Box) -> np.ndarray:
         """A box of values, masked if any of them were."""
-        values = np.empty([side.stop - side.start for side in box], self._dtype)
+        values = np.empty([side.stop - side.start for side in box], self.pieces.dtype)
         mask = None
-        for number, place in self._pieces(box):
+        for number, place in self.pieces.within(box):
             with self._lock:
                 record = self._record(int(self._offsets.flat[number]), self._end)
             if record is None or record[0] != number:
                 raise SdudeError("another run has changed this one's blocks; run one at a time")
             data, piece = imagecodecs.zstd_decode(record[2]), values[place]
-            piece[...] = np.frombuffer(data, self._dtype, piece.size).reshape(piece.shape)
+            piece[...] = np.frombuffer(data, piece.dtype, piece.size).reshape(piece.shape)
             if len(data) > piece.nbytes:
                 mask = np.zeros(values.shape, bool) if mask is None else mask
                 mask[place] = np.frombuffer(data, bool, offset=piece.nbytes).reshape(piece.shape)
         return values if mask is None else np.ma.masked_array(values, mask, fill_value=0)
-
-    def _pieces(self, box: Box) -> Iterator[tuple[int, Box]]:
-        """The number of each piece in a box, and its place in that box."""
-        axes = [
-            [
-                (
-                    i * math.prod(self._offsets.shape[axis + 1 :]),
-                    slice(*edges[i : i + 2] - side.start),
-                )
-                for i in range(*np.searchsorted(edges, [side.start, side.stop]))
-            ]
-            for axis, (edges, side) in enumerate(zip(self._edges, box, strict=True))
-        ]
-        for parts in itertools.product(*axes):
-            steps, place = zip(*parts, strict=True)
-            yield sum(steps), place
 
     def _record(self, offset: int, length: int) -> tuple[int, int, bytes] | None:
         """The number, count and data of the piece at `offset`; None if it is not sound."""

@@ -1,6 +1,6 @@
 """Denoising a file that is larger than memory, through Dask.
 
-Workers only read and compute. This process alone writes, so a worker may die at any moment, and no
+Workers read, compute and pack. This process alone writes, so a worker may die at any moment, and no
 two writers can meet in one tile or shard. Finished blocks go to a `BlockStore` first, from which
 the output is written at the end, or from which an interrupted run goes on.
 """
@@ -34,7 +34,7 @@ from sdude.files.overlays import Overlay, check_fit, known_classes, protected
 from sdude.files.pages import options_for, with_result
 from sdude.files.records import Record
 from sdude.files.resume import checkpoint_file, fingerprint
-from sdude.files.scratch import BlockStore
+from sdude.files.scratch import BlockStore, Packed, Pieces
 from sdude.files.settings import Settings
 from sdude.formats import Page
 from sdude.formats.discrete import MAX_SHADES, accept, continuous_tone, may_be_shades
@@ -238,31 +238,29 @@ def _compute(
 ) -> int:
     """Compute the chunks that the store lacks, and return how many of their cells changed."""
     arrays = noisy.to_delayed().flat, denoised.to_delayed().flat
+    boxes = (_in_layer(layer, box) for box in _boxes(noisy.chunks))
+    pieces = None if store is None else store.pieces
     tasks = [
-        (box, dask.delayed(_finished)(blank, *pair))
-        for box, *pair in zip(_boxes(noisy.chunks), *arrays, strict=True)
-        if store is None or _in_layer(layer, box) not in store
+        dask.delayed(partial(_finished, blank, pieces, box))(*pair)
+        for box, *pair in zip(boxes, *arrays, strict=True)
+        if store is None or box not in store
     ]
-
-    def keep(block: tuple[Box, tuple[np.ndarray, int]]) -> int:
-        box, (values, changes) = block
-        if store is not None:
-            store.put(_in_layer(layer, box), values[None], changes)
-        return changes
-
-    changed, step = 0, max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
-    batches = [tasks[start : start + step] for start in range(0, len(tasks), step)]
-    results = schedulers.in_turn([task for _, task in batch] for batch in batches)
-    left = len(tasks)
-    for batch in batches:  # Zipping with `results` would hold one batch while the next is computed.
-        boxes = [box for box, _ in batch]
-        changed += sum(pool.quiet().map(keep, zip(boxes, next(results), strict=True)))
+    changed, left = 0, len(tasks)
+    step = max(1, _BATCH_CELLS // int(math.prod(noisy.chunksize)))
+    for batch in schedulers.in_turn(tasks[i : i + step] for i in range(0, len(tasks), step)):
+        for packed, changes in batch:
+            if store is not None:
+                store.add(packed, changes)
+            changed += changes
         left -= len(batch)
         pool.report(1 - left / noisy.npartitions)
     return changed
 
 
-def _finished(blank: Page, noisy: np.ndarray, denoised: np.ndarray) -> tuple[np.ndarray, int]:
-    """Values that the file can hold, and how many were changed."""
+def _finished(
+    blank: Page, pieces: Pieces | None, box: Box, noisy: np.ndarray, denoised: np.ndarray
+) -> tuple[Packed, int]:
+    """Values that the file can hold, packed if they are to be kept, and how many were changed."""
     page = accept(replace(blank, values=np.ma.getdata(noisy)), denoised)
-    return page.values, int(api.changes(noisy, denoised))
+    packed = [] if pieces is None else pieces.packed(box, page.values[None])
+    return packed, int(api.changes(noisy, denoised))
