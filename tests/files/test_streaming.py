@@ -1,4 +1,5 @@
 import json
+import pickle
 import signal
 import threading
 from pathlib import Path
@@ -14,7 +15,7 @@ from rasterio.enums import Resampling
 import sdude
 from sdude import samples
 from sdude.arrays import blocks, chunked
-from sdude.files import large, streaming
+from sdude.files import large, schedulers, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
@@ -100,6 +101,20 @@ def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch):
     run(f"denoise in.tif -o out.tif --freeze 2 {DUDE}")
     assert sum(counted) == LAND.size
     assert (cells("out.tif") == sdude.denoise(LAND, method=sdude.Dude(2), nodata=[0, 2])).all()
+
+
+def test_workers_send_their_blocks_packed(run, monkeypatch):
+    def spy(batches):
+        for batch in in_turn(batches):
+            sent.append(len(pickle.dumps(batch)))
+            yield batch
+
+    sent, in_turn = [], schedulers.in_turn
+    monkeypatch.setattr(schedulers, "in_turn", spy)
+    raster(nodata=0, **TILES)
+    run(f"denoise in.tif -o out.tif {DUDE}")
+    assert (cells("out.tif") == EXPECTED).all()
+    assert 0 < sum(sent) < LAND.nbytes / 4
 
 
 def test_flags_that_need_the_whole_raster_still_get_it(run):
