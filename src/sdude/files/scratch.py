@@ -82,12 +82,12 @@ class BlockStore:
         """The sum of the counts that came with the boxes inside this one."""
         return sum(int(self._changed.flat[number]) for number, _ in self.pieces.within(box))
 
-    def put(self, box: Box, values: np.ndarray, changed: int = 0) -> None:
+    def put(self, box: Box, values: np.ndarray) -> None:
         """Store a box of values."""
-        self.add(self.pieces.packed(box, values), changed)
+        self.add(self.pieces.packed(box, values), changed=0)
 
     def add(self, packed: Packed, changed: int) -> None:
-        """Store a box that was packed elsewhere."""
+        """Store a packed box, with its count of changed cells."""
         for number, data in packed:
             body = _HEAD.pack(number, len(data), changed) + data
             with self._lock:
