@@ -1,7 +1,7 @@
 """Denoise a tiled GeoTIFF of a gigapixel through the command line, and report its peak memory.
 
-The raster repeats one generated land-cover map, with fresh noise in each copy. For comparison, a
-corner of it is denoised in memory. Other flags are passed to `sdude denoise`.
+The raster repeats one generated land-cover map, with fresh noise in each copy. For comparison, it is
+also denoised whole, in memory. Other flags are passed to `sdude denoise`.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from common import header, row, seconds, timed
+from common import header, row, timed
 
 import sdude
 from sdude import samples
@@ -43,10 +43,26 @@ def command(noisy, clean, *flags):
     denoised, start = noisy.with_stem("denoised"), time.perf_counter()
     words = [sys.executable, "-m", "sdude", "denoise", noisy, "-o", denoised, "--overwrite"]
     subprocess.run([*words, *flags], check=True, stdout=subprocess.DEVNULL)
-    taken = time.perf_counter() - start
+    return time.perf_counter() - start, errors_left(denoised, clean)
+
+
+def in_memory(noisy, clean):
+    """The seconds from file to file, those of the denoising alone, and the errors left."""
+    denoised, start = noisy.with_stem("denoised"), time.perf_counter()
+    with rasterio.open(noisy, num_threads="all_cpus") as raster:
+        cells, profile = raster.read(1), raster.profile
+    read = time.perf_counter()
+    cells = sdude.denoise(cells)
+    denoising = time.perf_counter() - read
+    with rasterio.open(denoised, "w", **profile, num_threads="all_cpus") as out:
+        out.write(cells, 1)
+    return time.perf_counter() - start, denoising, errors_left(denoised, clean)
+
+
+def errors_left(denoised, clean):
     with rasterio.open(denoised) as out:
         errors = sum(np.count_nonzero(out.read(1, window=w) != clean) for w in windows(out.width))
-        return taken, errors / out.width**2 / RATE
+        return errors / out.width**2 / RATE
 
 
 def on_workers(count, run):
@@ -75,20 +91,21 @@ def main():
     side, clean = options.copies * COPY, samples.labels((COPY, COPY), 8)
     header("job", "megapixels", "seconds", "nanoseconds a pixel", "errors left")
 
-    def report(job, cells, taken, left):
-        row(job, round(cells / 1e6), taken, round(1e9 * taken / cells), left)
+    def report(job, taken, left):
+        row(job, round(side**2 / 1e6), taken, round(1e9 * taken / side**2), left)
 
     with tempfile.TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=128 << 20):
         write(noisy := Path(folder, "noisy.tif"), clean, side)
         run = partial(command, noisy, clean, *flags)
-        report("streamed", side**2, *run())
+        report("streamed", *run())
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+        whole, denoising, left = in_memory(noisy, clean)
+        report("in memory, from file to file", whole, left)
+        report("in memory, the denoising alone", denoising, left)
         for count in options.workers:
-            report(f"on {count} Dask workers", side**2, *on_workers(count, run))
+            report(f"on {count} Dask workers", *on_workers(count, run))
         with rasterio.open(noisy) as raster:
             corner = raster.read(1, window=((0, CORNER), (0, CORNER)))
-    left = np.mean(sdude.denoise(corner)[:COPY, :COPY] != clean) / RATE
-    report("in memory", corner.size, seconds(partial(sdude.denoise, corner), 2), left)
     print(f"\nThe streamed run held {peak / 1e9:.2f} GB at its peak.")
     if options.workers:
         print(f"Two unrelated processes do {machine_speed_up(corner):.2f} times the work of one.")
