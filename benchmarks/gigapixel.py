@@ -1,7 +1,7 @@
 """Denoise a tiled GeoTIFF of a gigapixel through the command line, and report its peak memory.
 
-The raster repeats one generated land-cover map, with fresh noise in each copy. For comparison, it is
-also denoised whole, in memory. Other flags are passed to `sdude denoise`.
+The raster repeats one generated land-cover map, with fresh noise in each copy. For comparison, it
+is also denoised whole, in memory. Other flags are passed to `sdude denoise`.
 """
 
 import argparse
