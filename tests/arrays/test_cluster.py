@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import deque
 
 import dask
 import dask.array as da
@@ -58,7 +59,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(cluster, method, tmp_path):
 
 def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(streaming, "_BATCH_CELLS", 7 * blocks.BLOCK_CELLS)
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 7 * blocks.BLOCK_CELLS)
     masked = np.ma.masked_array(NOISY, np.tri(600, k=-300, dtype=bool))
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
     with rasterio.open("a.tif", "w", "GTiff", 600, 600, 1, dtype="uint8", **place) as out:
@@ -76,12 +77,11 @@ def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypat
 
 
 def test_a_cluster_is_one_batch_ahead_of_the_results(cluster):
-    waiting = iter([[dask.delayed(abs)(-n)] for n in range(4)])
+    waiting, seen = deque([dask.delayed(abs)(-n)] for n in range(4)), []
+    batches = (waiting.popleft() for _ in range(4))
     with schedulers.cluster(cluster.scheduler_address, print):
-        results = schedulers.in_turn(waiting)
-        assert next(results) == [0]
-        assert len(list(waiting)) == 2
-        assert list(results) == [[1]]
+        schedulers.compute_each(batches, lambda result: seen.append((result, len(waiting))))
+    assert seen == [(0, 2), (1, 1), (2, 0), (3, 0)]
 
 
 def test_masked_bytes_pass_between_workers(cluster):

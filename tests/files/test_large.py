@@ -25,7 +25,8 @@ def _nothing_is_read_whole(monkeypatch):
     for name in "files.large._LARGE", "files.overlays._MOST_HELD", "formats.large.SLAB_CELLS":
         monkeypatch.setattr(f"sdude.{name}", 64 * 64)
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 64 * 64)
-    monkeypatch.setattr(streaming, "_BATCH_CELLS", 3 * 64 * 64)
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 3 * 64 * 64)
+    monkeypatch.setattr(streaming, "_LONG_RUN", 3 * 64 * 64)
     read = Raster.page
 
     def in_part(*arguments):

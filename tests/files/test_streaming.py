@@ -15,7 +15,7 @@ from rasterio.enums import Resampling
 import sdude
 from sdude import samples
 from sdude.arrays import blocks, chunked
-from sdude.files import large, schedulers, streaming
+from sdude.files import large, lazy, schedulers, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
@@ -28,7 +28,8 @@ TILES = {"tiled": True, "blockxsize": 48, "blockysize": 48}
 @pytest.fixture(autouse=True)
 def _everything_is_large(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 128 * 128)
-    monkeypatch.setattr(streaming, "_BATCH_CELLS", 3 * 128 * 128)
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 4 * 128 * 128)
+    monkeypatch.setattr(streaming, "_LONG_RUN", 1000)
     monkeypatch.setattr(large, "_LARGE", 1000)
 
 
@@ -104,17 +105,41 @@ def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch):
 
 
 def test_workers_send_their_blocks_packed(run, monkeypatch):
-    def spy(batches):
-        for batch in in_turn(batches):
-            sent.append(len(pickle.dumps(batch)))
-            yield batch
+    def spy(batches, receive):
+        compute_each(batches, lambda it: (sent.append(len(pickle.dumps(it))), receive(it)))
 
-    sent, in_turn = [], schedulers.in_turn
-    monkeypatch.setattr(schedulers, "in_turn", spy)
+    sent, compute_each = [], schedulers.compute_each
+    monkeypatch.setattr(schedulers, "compute_each", spy)
     raster(nodata=0, **TILES)
     run(f"denoise in.tif -o out.tif {DUDE}")
     assert (cells("out.tif") == EXPECTED).all()
     assert 0 < sum(sent) < LAND.nbytes / 4
+
+
+@pytest.mark.parametrize(("dtype", "reads"), [("u1", 6**2), ("i4", 4 * 4**2)])
+def test_a_batch_reads_its_blocks_and_their_halo_once(run, monkeypatch, dtype, reads):
+    """The 6 x 6 blocks are one batch of bytes, or four of wider cells."""
+
+    def counting(batches, receive):
+        boxes.clear()
+        compute_each(batches, receive)
+
+    boxes, read, compute_each = [], ZarrArray.read, schedulers.compute_each
+    monkeypatch.setattr(ZarrArray, "read", lambda *a, **k: boxes.append(a[1]) or read(*a, **k))
+    monkeypatch.setattr(schedulers, "compute_each", counting)
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 32 * 32)
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 192 * 192)
+    zarr.create_array("in.zarr", data=(noisy := LAND[100:292, :192].astype(dtype)), chunks=(32, 32))
+    run(f"denoise in.zarr -o out.zarr {DUDE}")
+    assert (cells("out.zarr") == sdude.denoise(noisy, method=sdude.Dude(2))).all()
+    assert len(boxes) == reads
+
+
+def test_a_scheduler_that_the_user_chose_gives_the_same():
+    store()
+    with dask.config.set(scheduler="synchronous"):
+        sdude.denoise_file("in.zarr", "out.zarr", method=sdude.Dude(2))
+    assert (cells("out.zarr") == EXPECTED).all()
 
 
 def test_flags_that_need_the_whole_raster_still_get_it(run):
@@ -182,12 +207,12 @@ def test_an_interrupted_run_goes_on_where_it_stopped(run, suffix, stop_after):
     line = f"denoise in.{suffix} -o out.{suffix} --json --jobs 1 {DUDE}"
     whole = stop_after(99)
     run(line.replace("out.", "whole."))
-    stop_after(4)
+    stop_after(5)  # In the middle of a batch.
     assert ".resume" in run(line, code=130).stderr
     assert [name.rpartition(".")[2] for name in listing()] == ["resume", suffix, suffix]
     rest = stop_after(99)
     record = json.loads(run(line).stdout)
-    assert len(rest) == len(whole) - 4 and record["changed"] == (EXPECTED != LAND).sum()
+    assert len(rest) == len(whole) - 5 and record["changed"] == (EXPECTED != LAND).sum()
     assert (cells(f"out.{suffix}") == EXPECTED).all()
     assert listing() == [f"{name}.{suffix}" for name in ("in", "out", "whole")]
 
@@ -209,7 +234,7 @@ def test_only_sound_blocks_of_the_same_work_are_taken_up(run, stop_after, change
 
 
 def test_a_signal_while_chunks_are_written_leaves_nothing(run, monkeypatch):
-    monkeypatch.setattr(streaming, "_BATCH_CELLS", LAND.size)
+    monkeypatch.setattr(streaming, "_LONG_RUN", LAND.size)
     store()
     write, written = zarr.Array.__setitem__, []
 
@@ -239,7 +264,7 @@ def test_a_volume_in_slices_is_read_once_and_a_few_slices_at_a_time(run, monkeyp
 
 
 def test_long_strips_keep_their_mask(run, monkeypatch):
-    monkeypatch.setattr(streaming, "_SLAB_BLOCKS", 1)
+    monkeypatch.setattr(lazy, "_SLAB_BLOCKS", 1)
     raster(mask=LAND > 0)
     run(f"denoise in.tif -o out.tif {DUDE}")
     assert (cells("out.tif") == EXPECTED).all()

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -41,8 +42,7 @@ class _LocalScheduler:
                 self._installed.enter_context(dask.config.set(scheduler=self))
             self._users += 1
         executor = ThreadPoolExecutor(workers)
-        callbacks = [(None, None, None, lambda *task: after_task(), None)]
-        self._caller.options = {"pool": executor, "callbacks": callbacks}
+        self._caller.options = {"pool": executor, "callbacks": _after_each_task(after_task)}
         try:
             yield
         finally:
@@ -77,13 +77,36 @@ def computing(workers: int, after_task: Callable[[], object]) -> Iterator[None]:
         raise
 
 
-def in_turn(batches: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
-    """The results of each batch. A cluster is given the next one first, so that it never idles."""
+def compute_each(batches: Iterable[Sequence[Any]], receive: Callable[[Any], object]) -> None:
+    """Give `receive` each task's result, in this thread, and if possible before its batch ends."""
+    if is_chosen():
+        for result in _results(batches):
+            receive(result)
+        return
+    ready = deque[Any]()
+    keep = dask.delayed(ready.append)
+
+    def hand_over() -> None:
+        while ready:
+            receive(ready.popleft())
+
+    for batch in batches:
+        dask.compute(*map(keep, batch), callbacks=_after_each_task(hand_over))
+
+
+def _after_each_task(call: Callable[[], object]) -> list[tuple[Any, ...]]:
+    """Dask's callbacks, which it runs in the thread that waits for the results."""
+    return [(None, None, None, lambda *task: call(), None)]
+
+
+def _results(batches: Iterable[Sequence[Any]]) -> Iterator[Any]:
+    """From the chosen scheduler. A cluster is given the next batch first, lest it idle."""
     if (client := _client()) is None:
-        return (dask.compute(*batch) for batch in batches)
+        return (result for batch in batches for result in dask.compute(*batch))
     # Without a timeout of 0, Dask would rank the tasks of both batches together.
     sent = (client.compute(list(batch), fifo_timeout=0) for batch in batches)
-    return (client.gather(now) for now, _ in itertools.pairwise(itertools.chain(sent, [None])))
+    ahead = itertools.pairwise(itertools.chain(sent, [()]))
+    return (future.result() for futures, _ in ahead for future in futures)
 
 
 @contextmanager

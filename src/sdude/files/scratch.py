@@ -4,8 +4,11 @@ import hashlib
 import itertools
 import math
 import struct
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
@@ -19,6 +22,11 @@ _DIGEST = 8  # Bytes.
 _HEAD = struct.Struct("<qqq")  # The piece's number, its size, and its count of changed cells.
 
 Packed = list[tuple[int, bytes]]  # The number and the compressed cells of each piece.
+
+
+def scratch_file(folder: Path | None, stack: ExitStack) -> BinaryIO:
+    """A temporary file beside the output, since the system's folder may be held in memory."""
+    return stack.enter_context(tempfile.TemporaryFile(dir=folder))
 
 
 class Pieces:

@@ -146,7 +146,7 @@ def test_a_plan_survives_pickling():
 
 @pytest.mark.usefixtures("_small_tiles")
 def test_a_streamed_geotiff_with_a_frozen_class(tmp_path, monkeypatch):
-    monkeypatch.setattr(streaming, "_BATCH_CELLS", 128 * 128)
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 128 * 128)
     monkeypatch.setattr("sdude.files.large._LARGE", 1000)
     monkeypatch.delattr("sdude.formats.rasters.raster.RasterFile.rewrite")
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}

@@ -1,0 +1,95 @@
+"""A file that is larger than memory, as Dask arrays."""
+
+import math
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+
+from sdude.arrays import blocks
+from sdude.arrays.blocks import Chunks
+from sdude.files import schedulers
+from sdude.files.overlays import Overlay
+from sdude.files.scratch import BlockStore, scratch_file
+from sdude.formats import Page
+from sdude.formats.large import Box, LargeArray, with_cells
+from sdude.runtime.threads import ThreadPool
+
+_SLAB_BLOCKS = 4  # The most blocks' worth of cells that are read or written in one piece.
+
+
+def grids(large: LargeArray) -> tuple[Chunks, Chunks]:
+    """The chunks to work in, and the slabs of whole tiles or strips to read and write in.
+
+    They differ for a file in long strips or in slices, of which a block would span too many. That
+    is copied into blocks first, unless workers elsewhere must read it.
+    """
+    side, most = blocks.block_side(large.shape), _SLAB_BLOCKS * blocks.BLOCK_CELLS
+    slab = [
+        min(-(-side // unit) * unit, n) for unit, n in zip(large.unit, large.shape, strict=True)
+    ]
+    if math.prod(slab) <= most or schedulers.is_chosen():
+        chunks = da.core.normalize_chunks(slab, large.shape)
+        return chunks, chunks
+    while math.prod(slab) > most and (axes := np.flatnonzero(np.less(large.unit, slab))).size:
+        axis = max(axes, key=slab.__getitem__)
+        slab[axis] = large.unit[axis] * max(1, slab[axis] // large.unit[axis] // 2)
+    return blocks.aligned_chunks(large.shape), da.core.normalize_chunks(slab, large.shape)
+
+
+def boxes(chunks: Chunks) -> list[Box]:
+    """Where each chunk lies, in the order of the rows."""
+    return da.core.slices_from_chunks(chunks)
+
+
+def overlay_of(
+    overlay: Overlay,
+    convert: Callable[[Page], np.ndarray],
+    large: LargeArray,
+    folder: Path | None,
+    stack: ExitStack,
+    pool: ThreadPool,
+) -> da.Array:
+    """What `convert` makes of an overlay, in the shape and the chunks of the data."""
+    chunks = grids(large)[0]
+    if isinstance(overlay, Page):
+        cells = da.from_array(convert(overlay), chunks[-overlay.values.ndim :], name=False)
+    else:
+        blank = overlay.layers[0]
+        cells = layer_of(overlay, 0, folder, stack, pool)
+        meta = convert(with_cells(blank, cells._meta))
+        cells = cells.map_blocks(lambda block: convert(with_cells(blank, block)), meta=meta)
+        cells = cells.rechunk(chunks[-cells.ndim :])
+    return cells if cells.shape == large.shape else da.broadcast_to(cells, large.shape, chunks)
+
+
+def layer_of(
+    large: LargeArray, layer: int, folder: Path | None, stack: ExitStack, pool: ThreadPool
+) -> da.Array:
+    """A layer as a Dask array. One in strips or slices is first copied into blocks in `folder`."""
+    chunks, slabs = grids(large)
+    meta = np.empty((0,) * len(large.shape), large.layers[layer].values.dtype)
+    read: Callable[[Box], np.ndarray] = partial(large.read, layer=layer)
+    if chunks != slabs:
+        store = BlockStore(scratch_file(folder, stack), meta.dtype, [chunks, slabs])
+        pool.map(lambda box: store.put(box, large.read(box, layer)), boxes(slabs))
+        read = store.get
+
+    def chunk(block_info: dict) -> np.ndarray:
+        return read(box_of(block_info))
+
+    return da.map_blocks(chunk, name=unique("read"), chunks=chunks, meta=meta, dtype=meta.dtype)
+
+
+def box_of(block_info: dict) -> Box:
+    """Where the chunk lies that `map_blocks` asks for."""
+    return tuple(slice(*span) for span in block_info[None]["array-location"])
+
+
+def unique(name: str) -> str:
+    """A name for tasks, lest a cluster answer with what it computed for an older file."""
+    return f"{name}-{uuid.uuid4().hex}"
