@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -87,26 +88,34 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--copies", type=int, default=16, help="along each side; 16 by default")
     parser.add_argument("--workers", type=int, nargs="*", default=[], help="sizes of Dask clusters")
+    parser.add_argument("--runs", type=int, default=1, help="of all the jobs in turn")
     options, flags = parser.parse_known_args()
     side, clean = options.copies * COPY, samples.labels((COPY, COPY), 8)
-    header("job", "megapixels", "seconds", "nanoseconds a pixel", "errors left")
+    times, peak = defaultdict(list), 0
+    header("job", "seconds", "errors left")
 
     def report(job, taken, left):
-        row(job, round(side**2 / 1e6), taken, round(1e9 * taken / side**2), left)
+        times[job].append(taken)
+        row(job, taken, left)
 
     with tempfile.TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=128 << 20):
         write(noisy := Path(folder, "noisy.tif"), clean, side)
         run = partial(command, noisy, clean, *flags)
-        report("streamed", *run())
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-        whole, denoising, left = in_memory(noisy, clean)
-        report("in memory, from file to file", whole, left)
-        report("in memory, the denoising alone", denoising, left)
-        for count in options.workers:
-            report(f"on {count} Dask workers", *on_workers(count, run))
+        for _ in range(options.runs):
+            report("streamed", *run())
+            # A later child would count what this process has held.
+            peak = peak or resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+            whole, denoising, left = in_memory(noisy, clean)
+            report("in memory, from file to file", whole, left)
+            report("in memory, the denoising alone", denoising, left)
+            for count in options.workers:
+                report(f"on {count} Dask workers", *on_workers(count, run))
         with rasterio.open(noisy) as raster:
             corner = raster.read(1, window=((0, CORNER), (0, CORNER)))
-    print(f"\nThe streamed run held {peak / 1e9:.2f} GB at its peak.")
+    header("job", "mean seconds", "least", "most", "nanoseconds a pixel")
+    for job, taken in times.items():
+        row(job, np.mean(taken), min(taken), max(taken), round(1e9 * np.mean(taken) / side**2))
+    print(f"\nThe first streamed run held {peak / 1e9:.2f} GB at its peak.")
     if options.workers:
         print(f"Two unrelated processes do {machine_speed_up(corner):.2f} times the work of one.")
 
