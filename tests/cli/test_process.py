@@ -135,3 +135,18 @@ def test_a_second_process_compiles_the_network_if_it_can(tmp_path, first, compil
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     ended = python("-c", f"import sys; {first}{SHARES}", env=environment, cwd=tmp_path)
     assert ended.stdout.strip() == compiled
+
+
+STARTS = """
+import subprocess, sys, sdude.cli
+def start(*arguments, **options):
+    sys.exit(f"started after {sorted({'numpy', 'llvmlite'} & sys.modules.keys())}")
+subprocess.Popen = start
+sdude.cli.main(["denoise", "noisy.png", "-o", "out.png", "--jobs", "2"])
+"""
+
+
+def test_with_an_empty_cache_the_second_process_starts_before_the_slow_imports(noisy, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run([sys.executable, "-c", STARTS], env=environment, capture_output=True)
+    assert done.stderr.strip() == b"started after []"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sdude.cli.terminal import note
 from sdude.runtime import process
+from sdude.runtime.folders import is_empty
 
 
 @cache
@@ -25,8 +26,6 @@ def share(jobs: int | None) -> None:
     Numba compiles in one thread at a time. Whatever that process fails to cache, this one compiles.
     It starts with the first kernel that is missing, or at once if all are.
     """
-    from sdude.runtime.cache import is_empty
-    from sdude.runtime.jit import before_compiling
     from sdude.runtime.threads import available_cores
 
     if (jobs or available_cores()) == 1:
@@ -34,6 +33,8 @@ def share(jobs: int | None) -> None:
     if is_empty(Path(__file__).parents[1] / "geometry"):  # Every method has kernels there.
         _compile_network()
     else:
+        from sdude.runtime.jit import before_compiling
+
         before_compiling.append(_compile_network)
 
 
@@ -45,11 +46,11 @@ def _announce() -> None:
 def _compile_network() -> None:
     from subprocess import DEVNULL, Popen
 
-    from sdude.runtime.jit import pending
-
     command = [sys.executable, "-P", "-m", "sdude.neural"]  # -P: nothing from the current folder.
     with suppress(OSError):
         child = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
-        pending["sdude.neural.network"] = child.wait
         atexit.register(child.wait)
         atexit.register(child.kill)
+        from sdude.runtime.jit import pending  # Slow to import, so the child starts first.
+
+        pending["sdude.neural.network"] = child.wait

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from llvmlite import binding as llvm
 
 from sdude.runtime.abi import MachineCode, Signature, processor_features
+from sdude.runtime.folders import cache_folder
 
 _CHECKSUM = 4  # Bytes.
 _OPTIONS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK", "NUMBA_OPT"
@@ -25,7 +26,7 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, source: Path, name: str, signature: Signature, stamp: str) -> "Entry":
         """For the kernel `name` in the file `source`. `stamp` changes whenever its code would."""
-        variant, folder = f"{source} {signature} {_target()}", _folder(source.parent)
+        variant, folder = f"{source} {signature} {_target()}", cache_folder(source.parent)
         name = f"{source.stem}.{name}-{zlib.crc32(ascii(variant).encode()):08x}.nbc"
         return cls(folder and folder / name, f"{variant} {stamp}")
 
@@ -47,11 +48,6 @@ class Entry(NamedTuple):
                 self.path.write_bytes(_checksum(body) + body)
 
 
-def is_empty(package: Path) -> bool:
-    """Whether this package has a cache, with nothing in it."""
-    return (folder := _folder(package)) is not None and not any(folder.glob("*.nbc"))
-
-
 def _checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(_CHECKSUM)
 
@@ -61,16 +57,3 @@ def _target() -> str:
     """What the code is compiled for, and by which LLVM."""
     host = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.llvm_version_info
     return repr((*host, processor_features(), *map(os.environ.get, _OPTIONS)))
-
-
-@cache
-def _folder(package: Path) -> Path | None:
-    """The first that can be written of NUMBA_CACHE_DIR, the package's own and the user's."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    for name in os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", Path(home, "sdude"):
-        with suppress(OSError, RuntimeError):  # The latter is for a user with no home.
-            if name:
-                (folder := Path(name).expanduser()).mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
-    return None
