@@ -70,7 +70,7 @@ class Classifier:
         parts = Components.of(ink)
         odds[seen] = shipped = log_odds(features(parts, self.statistics), seen)
         odds -= np.float32(self.unpitted) * ~ink
-        odds[ink] = self._tempered(parts.marks, odds, ink)
+        self._temper(parts.marks, odds, ink)
         if self.patches is not None:
             own = self.patches.log_odds(ink[seen], shipped > _SURELY_PRINT, ThreadPool())
             odds[seen] = np.maximum(odds[seen], (1 - _OWN) * shipped + _OWN * own + _TIMID)
@@ -83,8 +83,8 @@ class Classifier:
         parts.marks.painted(in_rows(parts.marks, of_marks > least / 2) * _STAYS, verdicts)
         return verdicts == _GOES, odds
 
-    def _tempered(self, marks: Marks, odds: Floats, ink: Mask) -> Floats:
-        """The odds of each pixel of ink, in reading order, in the light of its whole mark."""
+    def _temper(self, marks: Marks, odds: Floats, ink: Mask) -> None:
+        """Lower the odds of each pixel of ink in the light of its whole mark."""
         chance = marks.chances(odds)
         repeated = repeat_print(marks, chance)
         if self.patches is None:  # Dense dust spoils a dot's setting, and matches some by chance.
@@ -98,4 +98,5 @@ class Classifier:
             caution += self.unstained * np.where(is_large, _STAMPED, 1)
         owners, lengths = marks.runs[:, 3], marks.runs[:, 2] - marks.runs[:, 1]
         cap, taken = (each.astype(np.float32)[owners].repeat(lengths) for each in (most, caution))
-        return np.minimum(odds[ink], cap) - taken
+        places = np.flatnonzero(ink)
+        odds.put(places, np.minimum(odds.take(places), cap) - taken)
