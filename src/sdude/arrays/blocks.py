@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import dask
@@ -10,7 +9,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.geometry.grid import Box
+from sdude.arrays.halo import Halo, concatenate
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -55,9 +54,9 @@ def _with_fitting_fill(values: NDArray[Any]) -> NDArray[Any]:
 
 def each_block(work: Callable[..., Any], array: da.Array, depth: int, shared: Any) -> list[Any]:
     """Delayed `work(shared, block and halo, the block's box in that)`, for each block."""
-    halo, task, once = _Halo.of(array, depth), dask.delayed(work), _once(shared)
+    halo, task, once = Halo.of(array, depth), dask.delayed(work), _once(shared)
     padded = halo.added(array).to_delayed()
-    return [task(once, padded[index], _once(halo.box(index))) for index in np.ndindex(padded.shape)]
+    return [task(once, padded[index], halo.box(index)) for index in np.ndindex(padded.shape)]
 
 
 def map_blocks(
@@ -67,7 +66,7 @@ def map_blocks(
 
     It is called as by `each_block`, and also given where the block starts in the whole array.
     """
-    halo = _Halo.of(array, depth)
+    halo = Halo.of(array, depth)
     return da.map_blocks(
         _on_block,
         halo.added(array),
@@ -91,39 +90,9 @@ def take(array: da.Array, picks: list[NDArray[np.intp]]) -> NDArray[Any]:
             where = np.ix_(*(axis[i] for axis, i in zip(local, index, strict=True)))
             return blocks[index][where]
         parts = [joined((*index, i)) for i, some in enumerate(local[len(index)]) if len(some)]
-        return dask.delayed(_concatenate)(parts, len(index))
+        return dask.delayed(concatenate)(parts, len(index))
 
     return joined(()).compute()
-
-
-@dataclass(frozen=True)
-class _Halo:
-    """The margins that blocks borrow from their neighbours."""
-
-    chunks: Chunks
-    depths: tuple[int, ...]
-
-    @classmethod
-    def of(cls, array: da.Array, depth: int) -> "_Halo":
-        """Margins of `depth`, or as deep as the smallest block can lend."""
-        depths = (min(depth, *lengths) * (len(lengths) > 1) for lengths in array.chunks)
-        return cls(array.chunks, tuple(depths))
-
-    def added(self, array: da.Array) -> da.Array:
-        """`array` with the margins added to each block."""
-        if not any(self.depths):
-            return array
-        return da.overlap.overlap(array, dict(enumerate(self.depths)), "none", allow_rechunk=False)
-
-    def box(self, index: tuple[int, ...]) -> Box:
-        """Where a block lies among its margins."""
-        starts = (depth * (i > 0) for depth, i in zip(self.depths, index, strict=True))
-        sizes = (lengths[i] for lengths, i in zip(self.chunks, index, strict=True))
-        return tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
-
-
-def _concatenate(parts: list[NDArray[Any]], axis: int) -> NDArray[Any]:
-    return da.core.concatenate_lookup.dispatch(type(parts[0]))(parts, axis)  # Keeps any mask.
 
 
 def _once(value: Any) -> Any:
