@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
+from operator import getitem
 from typing import Any
 
 import dask
@@ -9,7 +11,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from sdude.arrays.halo import Halo, concatenate
+from sdude.arrays.halo import Halo
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -78,21 +80,14 @@ def map_blocks(
 
 def take(array: da.Array, picks: list[NDArray[np.intp]]) -> NDArray[Any]:
     """Compute the crossings of ascending indices along each axis, reading each block once."""
-    local = []
+    axes = []  # For each: the blocks that hold picks, and those picks counted from their start.
     for indices, lengths in zip(picks, array.chunks, strict=True):
-        starts = np.cumsum([0, *lengths])
-        cuts = np.searchsorted(indices, starts)
-        local.append([indices[cuts[i] : cuts[i + 1]] - starts[i] for i in range(len(lengths))])
+        starts = np.cumsum([0, *lengths[:-1]])
+        groups = np.split(indices, np.searchsorted(indices, starts[1:]))
+        axes.append({i: some - starts[i] for i, some in enumerate(groups) if len(some)})
     blocks = array.to_delayed()
-
-    def joined(index: tuple[int, ...]) -> Any:
-        if len(index) == array.ndim:
-            where = np.ix_(*(axis[i] for axis, i in zip(local, index, strict=True)))
-            return blocks[index][where]
-        parts = [joined((*index, i)) for i, some in enumerate(local[len(index)]) if len(some)]
-        return dask.delayed(concatenate)(parts, len(index))
-
-    return joined(()).compute()
+    parts = [blocks[index][np.ix_(*map(getitem, axes, index))] for index in product(*axes)]
+    return dask.delayed(da.core.concatenate_shaped)(parts, tuple(map(len, axes))).compute()
 
 
 def _once(value: Any) -> Any:

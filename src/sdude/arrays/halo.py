@@ -83,13 +83,4 @@ def _padded(steps: list[range], block: NDArray[Any], lent: list[Margins]) -> NDA
         margins[tuple(map(neg, step))] if any(step) else block
         for step, margins in zip(product(*steps), lent, strict=True)
     ]
-    for axis in reversed(range(block.ndim)):
-        count = len(steps[axis])
-        parts = [concatenate(parts[i : i + count], axis) for i in range(0, len(parts), count)]
-    return parts[0]
-
-
-def concatenate(parts: list[NDArray[Any]], axis: int) -> NDArray[Any]:
-    """`parts` joined, and masked if any of them is."""
-    richest = max(parts, key=lambda part: part.__array_priority__)
-    return da.core.concatenate_lookup.dispatch(type(richest))(parts, axis)
+    return da.core.concatenate_shaped(parts, tuple(map(len, steps)))
