@@ -62,7 +62,8 @@ def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypat
     monkeypatch.setattr(streaming, "_BATCH_BYTES", 7 * blocks.BLOCK_CELLS)
     masked = np.ma.masked_array(NOISY, np.tri(600, k=-300, dtype=bool))
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
-    with rasterio.open("a.tif", "w", "GTiff", 600, 600, 1, dtype="uint8", **place) as out:
+    layout = {"dtype": "uint8", "compress": "deflate"}
+    with rasterio.open("a.tif", "w", "GTiff", 600, 600, 1, **layout, **place) as out:
         out.write(NOISY, 1)
         out.write_mask(~masked.mask)
     zarr.create_array("b.zarr", data=NOISY, chunks=(100, 100))

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scenes import DUDE, GRID, cleaned, noisy_map, save_pyramid, save_raster
 
 from sdude.arrays import blocks
-from sdude.files import streaming
+from sdude.files import finished, streaming
 from sdude.formats.rasters.raster import Raster
 
 SHAPE = (128, 192)
@@ -26,7 +26,7 @@ def _nothing_is_read_whole(monkeypatch):
         monkeypatch.setattr(f"sdude.{name}", 64 * 64)
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 64 * 64)
     monkeypatch.setattr(streaming, "_BATCH_BYTES", 3 * 64 * 64)
-    monkeypatch.setattr(streaming, "_LONG_RUN", 3 * 64 * 64)
+    monkeypatch.setattr(finished, "_LONG_RUN", 3 * 64 * 64)
     read = Raster.page
 
     def in_part(*arguments):

@@ -241,3 +241,11 @@ def test_an_ascii_grid_that_gdal_would_misread_is_refused(run, cell, message):
     save("in.asc", "AAIGrid")
     Path("in.asc").write_text(Path("in.asc").read_text().replace(" 4 ", cell, 1))
     assert message in run(f"denoise in.asc -o out.asc {DUDE}", code=1).stderr
+
+
+def test_a_streamed_table_counts_the_new_cells_of_compressed_tiles(run, monkeypatch):
+    monkeypatch.setattr("sdude.files.large._LARGE", 0)
+    save_raster("in.tif", CELLS, tiled=True, compress="deflate")
+    Path("in.tif.aux.xml").write_text(AUX, "utf-8")
+    run(f"denoise in.tif -o out.tif {DUDE}")
+    assert table(check("out.tif", "GTiff")) == TABLE

@@ -15,7 +15,7 @@ from rasterio.enums import Resampling
 import sdude
 from sdude import samples
 from sdude.arrays import blocks, chunked
-from sdude.files import large, lazy, schedulers, streaming
+from sdude.files import finished, large, lazy, schedulers, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
@@ -29,7 +29,7 @@ TILES = {"tiled": True, "blockxsize": 48, "blockysize": 48}
 def _everything_is_large(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 128 * 128)
     monkeypatch.setattr(streaming, "_BATCH_BYTES", 4 * 128 * 128)
-    monkeypatch.setattr(streaming, "_LONG_RUN", 1000)
+    monkeypatch.setattr(finished, "_LONG_RUN", 1000)
     monkeypatch.setattr(large, "_LARGE", 1000)
 
 
@@ -234,7 +234,7 @@ def test_only_sound_blocks_of_the_same_work_are_taken_up(run, stop_after, change
 
 
 def test_a_signal_while_chunks_are_written_leaves_nothing(run, monkeypatch):
-    monkeypatch.setattr(streaming, "_LONG_RUN", LAND.size)
+    monkeypatch.setattr(finished, "_LONG_RUN", LAND.size)
     store()
     write, written = zarr.Array.__setitem__, []
 

@@ -14,7 +14,7 @@ from sdude.arrays import blocks
 from sdude.arrays.blocks import Chunks
 from sdude.files import schedulers
 from sdude.files.overlays import Overlay
-from sdude.files.scratch import BlockStore, scratch_file
+from sdude.files.scratch import BlockStore, Pieces, scratch_file
 from sdude.formats import Page
 from sdude.formats.large import Box, LargeArray, with_cells
 from sdude.runtime.threads import ThreadPool
@@ -75,7 +75,7 @@ def layer_of(
     meta = np.empty((0,) * len(large.shape), large.layers[layer].values.dtype)
     read: Callable[[Box], np.ndarray] = partial(large.read, layer=layer)
     if chunks != slabs:
-        store = BlockStore(scratch_file(folder, stack), meta.dtype, [chunks, slabs])
+        store = BlockStore(scratch_file(folder, stack), Pieces(meta.dtype, [chunks, slabs]))
         pool.map(lambda box: store.put(box, large.read(box, layer)), boxes(slabs))
         read = store.get
 

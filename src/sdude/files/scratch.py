@@ -16,7 +16,7 @@ import numpy as np
 
 from sdude.arrays.blocks import Chunks
 from sdude.errors import SdudeError
-from sdude.formats.large import Box
+from sdude.formats.large import Box, Encode
 
 _DIGEST = 8  # Bytes.
 _HEAD = struct.Struct("<qqq")  # The piece's number, its size, and its count of changed cells.
@@ -30,10 +30,15 @@ def scratch_file(folder: Path | None, stack: ExitStack) -> BinaryIO:
 
 
 class Pieces:
-    """An array cut along the edges of several grids. Unlike a store, it can be sent to a worker."""
+    """An array cut along the edges of several grids. Unlike a store, it can be sent to a worker.
 
-    def __init__(self, dtype: np.dtype, grids: Sequence[Chunks]) -> None:
-        self.dtype = dtype
+    With `encode`, each piece is a tile of one layer, and is packed as the output will hold it.
+    """
+
+    def __init__(
+        self, dtype: np.dtype, grids: Sequence[Chunks], encode: Encode | None = None
+    ) -> None:
+        self.dtype, self.encode = dtype, encode
         self._edges = [
             np.unique(np.concatenate([np.cumsum([0, *lengths]) for lengths in axis]))
             for axis in zip(*grids, strict=True)
@@ -54,14 +59,17 @@ class Pieces:
             yield sum(steps), place
 
     def packed(self, box: Box, values: np.ndarray) -> Packed:
-        """A box of values, with their mask if they have one."""
-        pieces = []
-        for number, place in self.within(box):
-            data = np.ma.getdata(values)[place].astype(self.dtype, copy=False).tobytes()
-            if np.ma.isMaskedArray(values):
-                data += np.ma.getmaskarray(values[place]).tobytes()
-            pieces.append((number, bytes(imagecodecs.zstd_encode(data, level=1))))
-        return pieces
+        """A box of values, piece by piece."""
+        values = values.astype(self.dtype, copy=False)
+        return [(number, self._packed(values[place])) for number, place in self.within(box)]
+
+    def _packed(self, values: np.ndarray) -> bytes:
+        if self.encode:
+            return self.encode(values[0])
+        data = np.ma.getdata(values).tobytes()
+        if np.ma.isMaskedArray(values):
+            data += np.ma.getmaskarray(values).tobytes()
+        return bytes(imagecodecs.zstd_encode(data, level=1))
 
 
 class BlockStore:
@@ -71,10 +79,8 @@ class BlockStore:
     under `key`, so opening a file again keeps just those that were written whole under that key.
     """
 
-    def __init__(
-        self, file: BinaryIO, dtype: np.dtype, grids: Sequence[Chunks], key: bytes = b""
-    ) -> None:
-        self.pieces = Pieces(dtype, grids)
+    def __init__(self, file: BinaryIO, pieces: Pieces, key: bytes = b"") -> None:
+        self.pieces = pieces
         self._file, self._key, self._lock = file, key, threading.Lock()
         self._offsets = np.full(self.pieces.shape, -1, np.int64)
         self._changed = np.zeros_like(self._offsets)
@@ -110,16 +116,20 @@ class BlockStore:
         values = np.empty([side.stop - side.start for side in box], self.pieces.dtype)
         mask = None
         for number, place in self.pieces.within(box):
-            with self._lock:
-                record = self._record(int(self._offsets.flat[number]), self._end)
-            if record is None or record[0] != number:
-                raise SdudeError("another run has changed this one's blocks; run one at a time")
-            data, piece = imagecodecs.zstd_decode(record[2]), values[place]
+            data, piece = imagecodecs.zstd_decode(self.piece(number)), values[place]
             piece[...] = np.frombuffer(data, piece.dtype, piece.size).reshape(piece.shape)
             if len(data) > piece.nbytes:
                 mask = np.zeros(values.shape, bool) if mask is None else mask
                 mask[place] = np.frombuffer(data, bool, offset=piece.nbytes).reshape(piece.shape)
         return values if mask is None else np.ma.masked_array(values, mask, fill_value=0)
+
+    def piece(self, number: int) -> bytes:
+        """A piece as it was packed."""
+        with self._lock:
+            record = self._record(int(self._offsets.flat[number]), self._end)
+        if record is None or record[0] != number:
+            raise SdudeError("another run has changed this one's blocks; run one at a time")
+        return record[2]
 
     def _record(self, offset: int, length: int) -> tuple[int, int, bytes] | None:
         """The number, count and data of the piece at `offset`; None if it is not sound."""

@@ -10,7 +10,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -22,14 +21,14 @@ from sdude.errors import InvalidValue
 from sdude.files import lazy, schedulers
 from sdude.files.companions import write_companions
 from sdude.files.faults import naming
+from sdude.files.finished import in_layer, open_store, write_output
 from sdude.files.inputs import plain
 from sdude.files.jobs import Job
 from sdude.files.large import claim
 from sdude.files.overlays import check_fit, known_classes, protected
 from sdude.files.pages import options_for, with_result
 from sdude.files.records import Record
-from sdude.files.resume import checkpoint_file, fingerprint
-from sdude.files.scratch import BlockStore, Packed, Pieces, scratch_file
+from sdude.files.scratch import BlockStore, Packed, Pieces
 from sdude.files.settings import Settings
 from sdude.formats import Page
 from sdude.formats.discrete import MAX_SHADES, accept, continuous_tone, may_be_shades
@@ -41,7 +40,6 @@ Index = tuple[int, ...]
 
 # Given to Dask at once. With more, it may hold more; with fewer, more are read again as halo.
 _BATCH_BYTES = 256 << 20
-_LONG_RUN = 1 << 27  # Cells. A run on more can be resumed.
 _COUNTED, _PLANNED, _COMPUTED = 0.05, 0.2, 0.95  # The progress shown after those stages.
 
 
@@ -68,7 +66,7 @@ def stream(
         }
         store = None
         if job and path:
-            store = _block_store(large, settings, path.with_name(job.output_name), stack)
+            store = open_store(large, settings, path.with_name(job.output_name), stack)
         records, count = [], len(large.layers)
         for layer, blank in enumerate(large.layers):
             part = pool.part(_COMPUTED * layer / count, _COMPUTED * (layer + 1) / count)
@@ -77,10 +75,7 @@ def stream(
                 records.append(_layer(blank, layer, noisy, settings, overlays, store, part))
         if not (job and path and store):
             return records, list(large.notes)
-        with large.writing(path, job.output_name, threads=pool.workers) as write:
-            for number, box in enumerate(boxes := lazy.boxes(lazy.grids(large)[1]), 1):
-                write(box, (store.get(_in_layer(layer, box))[0] for layer in range(count)))
-                pool.part(_COMPUTED, 1).report(number / len(boxes))
+        write_output(large, store, path, job.output_name, pool.part(_COMPUTED, 1))
         notes = write_companions(large.companions, job, large.parts, overwrite=overwrite)
         return records, [*large.notes, *notes]
 
@@ -106,29 +101,8 @@ def _layer(
         denoised, record = details.result.denoised, with_result(record, details, settings)
     changed = _compute(blank, layer, noisy, denoised, store, pool.part(_PLANNED, 1))
     if store is not None:
-        changed = store.changed(_in_layer(layer, tuple(slice(0, n) for n in noisy.shape)))
+        changed = store.changed(in_layer(layer, tuple(slice(0, n) for n in noisy.shape)))
     return replace(record, changed=changed)
-
-
-def _block_store(
-    large: LargeArray, settings: Settings, destination: Path, stack: ExitStack
-) -> BlockStore:
-    """A store with the layers along its first axis, which a long run keeps if it is stopped."""
-    grids = [((1,) * len(large.layers), *grid) for grid in lazy.grids(large)]
-    if math.prod(large.shape) * len(large.layers) > _LONG_RUN:
-        inputs = [it for it in (large, settings.protect, settings.known) if it is not None]
-        paths = [p for it in inputs if not isinstance(it, Page) for p in (it.path, *it.parts)]
-        key = fingerprint(paths, settings, grids)
-        file = stack.enter_context(checkpoint_file(destination))
-    else:
-        key, file = b"", scratch_file(destination.parent, stack)
-    # One type serves the layers, even where one of them is colours.
-    dtype = np.result_type(*{blank.values.dtype for blank in large.layers})
-    return BlockStore(file, dtype, grids, key)
-
-
-def _in_layer(layer: int, box: Box) -> Box:
-    return slice(layer, layer + 1), *box
 
 
 def _computing(pool: ThreadPool, stack: ExitStack) -> ThreadPool:
@@ -169,7 +143,7 @@ def _compute(
     pieces = None if store is None else store.pieces
 
     def finished(noisy: np.ndarray, denoised: np.ndarray, block_info: dict) -> tuple[Packed, int]:
-        return _finished(blank, pieces, _in_layer(layer, lazy.box_of(block_info)), noisy, denoised)
+        return _finished(blank, pieces, in_layer(layer, lazy.box_of(block_info)), noisy, denoised)
 
     # One array, since two would be optimised apart, and each would read the file.
     name, meta = lazy.unique("finish"), np.empty((0,) * noisy.ndim, object)
@@ -177,7 +151,7 @@ def _compute(
     waiting = [
         index
         for index, box in zip(np.ndindex(tasks.shape), lazy.boxes(noisy.chunks), strict=True)
-        if store is None or _in_layer(layer, box) not in store
+        if store is None or in_layer(layer, box) not in store
     ]
     changed, left = 0, len(waiting)
 

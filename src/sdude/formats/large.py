@@ -19,6 +19,8 @@ from sdude.formats.page import FormatError, Page
 Box = tuple[slice, ...]
 Write = Callable[[Box, Iterator[np.ndarray]], None]
 """Takes a box, and the values of each layer in it."""
+Encode = Callable[[np.ndarray], bytes]
+"""Compresses the values of one tile or strip, as its file stores them."""
 
 SLAB_CELLS = 1 << 22  # Few enough to hold several copies of, and enough to hide the cost of a read.
 

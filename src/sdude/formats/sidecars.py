@@ -66,6 +66,11 @@ class Sidecars:
         hidden = page.as_stored().values == nodata
         return replace(page, missing=hidden if page.missing is None else hidden | page.missing)
 
+    @property
+    def counts_cells(self) -> bool:
+        """Whether an attribute table needs the cells that are written."""
+        return bool(self._counted)
+
     def tally(self, values: np.ndarray, band: int = 1) -> None:
         """Count cells that are written, if an attribute table will need that."""
         if band in self._counted:

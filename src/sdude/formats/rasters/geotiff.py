@@ -1,13 +1,19 @@
-"""GeoTIFF. GDAL reads and writes the cells; the tags are copied byte for byte."""
+"""GeoTIFF. GDAL reads and writes the cells; the tags are copied byte for byte.
+
+GDAL cannot take tiles that other processes have compressed, so we put those in place ourselves.
+"""
 
 import errno
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 from xml.parsers.expat import ExpatError
 
+import numpy as np
+
+from sdude.formats.large import Encode
 from sdude.formats.page import FormatError
 from sdude.formats.rasters import pam
 from sdude.formats.rasters.gdal import Dataset, copy_raster, open_raster
@@ -39,15 +45,30 @@ def check_readable(reader: Reader) -> None:
     check_blocks(reader.directories[0])
 
 
+def tile_encoder(path: Path, unit: tuple[int, ...], dtype: np.dtype) -> Encode | None:
+    """What compresses a tile or strip of a copy, if the file stores just what GDAL reads of it.
+
+    GDAL widens packed samples to `dtype`, and may cut a tall strip into a smaller `unit`.
+    """
+    with path.open("rb") as file:
+        first = Reader(file).directories[0]
+    stored = first.get(Tag.SAMPLES, 1), first.get(Tag.BITS), strips.block_shape(first)
+    is_as_read = is_page(first) and stored == (1, 8 * dtype.itemsize, unit)
+    return strips.block_encoder(first) if is_as_read else None
+
+
 @contextmanager
-def create_like(source: Path, destination: Path, threads: int = 1) -> Iterator[Dataset]:
+def create_like(
+    source: Path, destination: Path, threads: int = 1, tiles: Iterable[bytes] | None = None
+) -> Iterator[Dataset]:
     """Yield a raster with all of the source's tags and its mask, for `write_pages` to fill.
 
+    It is filled already if given its `tiles`, from `tile_encoder` and in the order of the rows.
     Overviews are built again afterwards. A write that failed is an `OSError`.
     """
     with source.open("rb") as old, destination.open("wb") as new:
         reader = Reader(old)
-        _copy_all_but_cells(reader, old, new)
+        _copy_all_but_cells(reader, old, new, tiles)
     with open_raster(destination, "r+", NUM_THREADS=threads) as dataset:
         yield dataset
         if factors := _overview_factors(reader.directories):
@@ -62,7 +83,7 @@ def is_cloud_optimised(dataset: Dataset) -> bool:
     return dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
 
 
-def cloud_optimised(source: Path, destination: Path) -> Path:
+def cloud_optimised(source: Path, destination: Path, threads: int) -> Path:
     """Write a tiled GeoTIFF again in the cloud-optimised order, and return `destination`."""
     with open_raster(source) as dataset:
         structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(1, ns="IMAGE_STRUCTURE")
@@ -71,6 +92,7 @@ def cloud_optimised(source: Path, destination: Path) -> Path:
         options |= {
             "BLOCKYSIZE": dataset.block_shapes[0][0],
             "BLOCKXSIZE": dataset.block_shapes[0][1],
+            "NUM_THREADS": threads,
         }
         if dataset.colorinterp[0].name == "gray":
             options["PHOTOMETRIC"] = "MINISBLACK"
@@ -103,8 +125,10 @@ def _is_lossy(directory: Directory) -> bool:
     return scheme not in strips.LOSSLESS
 
 
-def _copy_all_but_cells(reader: Reader, source: BinaryIO, destination: BinaryIO) -> None:
-    """Write a sparse file: GDAL takes a block at offset 0 as one that is yet to be written."""
+def _copy_all_but_cells(
+    reader: Reader, source: BinaryIO, destination: BinaryIO, tiles: Iterable[bytes] | None
+) -> None:
+    """Write a file that is sparse but for `tiles`: to GDAL, a block at offset 0 is yet to come."""
     first = reader.directories[0]
     bits = math.prod(first.get(tag, 1) for tag in (Tag.WIDTH, Tag.HEIGHT, Tag.SAMPLES, Tag.BITS))
     writer = Writer(destination, reader.order, big=reader.big or bits > _CLASSIC_BITS)
@@ -117,7 +141,8 @@ def _copy_all_but_cells(reader: Reader, source: BinaryIO, destination: BinaryIO)
             directory.set(Tag.COMPRESSION, strips.DEFLATE)
             if directory.get(Tag.PHOTOMETRIC) == Photometric.YCBCR:
                 directory.set(Tag.PHOTOMETRIC, Photometric.RGB)
-        writer.add(_without_statistics(directory), [b""] * len(directory.extents()), source)
+        segments = tiles if tiles and directory is first else [b""] * len(directory.extents())
+        writer.add(_without_statistics(directory), segments, source)
     writer.finish()
 
 

@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -17,7 +17,7 @@ from sdude.formats.document import (
     damaged,
     same_layout,
 )
-from sdude.formats.large import Box, Write, check_reachable
+from sdude.formats.large import Box, Encode, Write, check_reachable
 from sdude.formats.named import on_disk, scratch_folder
 from sdude.formats.page import FormatError, Page
 from sdude.formats.rasters import geotiff
@@ -82,7 +82,13 @@ class Raster:
 
     @contextmanager
     def writing(
-        self, path: Path, name: str, suffix: str = ".tif", *, threads: int = 1
+        self,
+        path: Path,
+        name: str,
+        suffix: str = ".tif",
+        *,
+        threads: int = 1,
+        tiles: Iterable[bytes] | None = None,
     ) -> Iterator[Write]:
         """As for any `LargeArray`. The copy is a GeoTIFF, unless `suffix` is another format's."""
         driver = "GTiff" if suffix in _TIFF else self.driver
@@ -99,9 +105,20 @@ class Raster:
                     for each in made.iterdir()
                 }
                 return
-            with self._updating(source, path, folder, threads) as output:
+            with self._updating(source, path, folder, threads, tiles) as output:
                 yield lambda box, layers: self._write(source, output, box, list(layers))
         self.companions = self.sidecars.copies(name)
+
+    def tile_encoder(self) -> Encode | None:
+        """What compresses a tile or strip for `write_tiles`; None if it takes `writing`."""
+        if self.driver != "GTiff" or self.sidecars.counts_cells:
+            return None
+        return geotiff.tile_encoder(self.path, self.unit, self.layers[0].values.dtype)
+
+    def write_tiles(self, path: Path, name: str, tiles: Iterable[bytes], threads: int) -> None:
+        """Make the same copy as `writing`, from compressed tiles in the order of the rows."""
+        with self.writing(path, name, threads=threads, tiles=tiles):
+            pass
 
     def _write(self, source: Dataset, output: Dataset, box: Box, layers: list[np.ndarray]) -> None:
         for band, cells in enumerate(write_pages(source, output, layers, window_of(box)), 1):
@@ -109,7 +126,12 @@ class Raster:
 
     @contextmanager
     def _updating(
-        self, source: Dataset, path: Path, scratch: Path, threads: int
+        self,
+        source: Dataset,
+        path: Path,
+        scratch: Path,
+        threads: int,
+        tiles: Iterable[bytes] | None,
     ) -> Iterator[Dataset]:
         """Yield a copy of the file for new cells, which ends up at `path`."""
         copy = scratch / f"copy{self.path.suffix}"
@@ -119,10 +141,10 @@ class Raster:
             with open_raster(copy, "r+", driver=self.driver) as output:
                 yield output
         else:
-            with geotiff.create_like(self.path, copy, threads) as output:
+            with geotiff.create_like(self.path, copy, threads, tiles) as output:
                 yield output
             if geotiff.is_cloud_optimised(source):
-                copy = geotiff.cloud_optimised(copy, scratch / "optimised.tif")
+                copy = geotiff.cloud_optimised(copy, scratch / "optimised.tif", threads)
         _move(copy, path)
 
     def _differences(self, source: Dataset, driver: str) -> list[str]:

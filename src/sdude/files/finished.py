@@ -1,0 +1,68 @@
+"""The finished blocks of a streamed run: where they are kept, and the output that they become.
+
+If they can be, they are kept as the output's own tiles. Then the workers do all the compressing.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+
+from sdude.files import lazy
+from sdude.files.resume import checkpoint_file, fingerprint
+from sdude.files.scratch import BlockStore, Pieces, scratch_file
+from sdude.files.settings import Settings
+from sdude.formats import Page
+from sdude.formats.large import Box, LargeArray
+from sdude.formats.rasters.raster import Raster
+from sdude.runtime.threads import ThreadPool
+
+_LONG_RUN = 1 << 27  # Cells. A run on more can be resumed.
+
+
+def open_store(
+    large: LargeArray, settings: Settings, destination: Path, stack: ExitStack
+) -> BlockStore:
+    """A store with the layers along its first axis, which a long run keeps if it is stopped."""
+    chunks, slabs = lazy.grids(large)
+    # Where the two differ, a chunk holds only parts of strips.
+    encode = large.tile_encoder() if isinstance(large, Raster) and chunks == slabs else None
+    tiles = [da.core.normalize_chunks(large.unit, large.shape)] if encode else []
+    grids = [((1,) * len(large.layers), *grid) for grid in (chunks, slabs, *tiles)]
+    if math.prod(large.shape) * len(large.layers) > _LONG_RUN:
+        inputs = [it for it in (large, settings.protect, settings.known) if it is not None]
+        paths = [p for it in inputs if not isinstance(it, Page) for p in (it.path, *it.parts)]
+        key = fingerprint(paths, settings, grids)
+        file = stack.enter_context(checkpoint_file(destination))
+    else:
+        key, file = b"", scratch_file(destination.parent, stack)
+    # One type serves the layers, even where one of them is colours.
+    dtype = np.result_type(*{blank.values.dtype for blank in large.layers})
+    return BlockStore(file, Pieces(dtype, grids, encode), key)
+
+
+def in_layer(layer: int, box: Box) -> Box:
+    """Where a box of one layer lies in the store."""
+    return slice(layer, layer + 1), *box
+
+
+def write_output(
+    large: LargeArray, store: BlockStore, path: Path, name: str, pool: ThreadPool
+) -> None:
+    """Write the copy of `large` that holds the store's cells, and will be called `name`."""
+    if isinstance(large, Raster) and store.pieces.encode:
+        large.write_tiles(path, name, _tiles(store, pool), pool.workers)
+        return
+    with large.writing(path, name, threads=pool.workers) as write:
+        for number, box in enumerate(boxes := lazy.boxes(lazy.grids(large)[1]), 1):
+            write(box, (store.get(in_layer(layer, box))[0] for layer in range(len(large.layers))))
+            pool.report(number / len(boxes))
+
+
+def _tiles(store: BlockStore, pool: ThreadPool) -> Iterator[bytes]:
+    for number in range(count := math.prod(store.pieces.shape)):
+        yield store.piece(number)
+        pool.report((number + 1) / count)
