@@ -24,6 +24,8 @@ import sdude
 from sdude import samples
 
 RATE, COPY, CORNER = 0.1, 2000, 4000
+CACHE = 128 << 20  # Bytes for GDAL, as in the command.
+IN_MEMORY = "in memory", "in memory, without start-up", "in memory, the denoising alone"
 
 
 def windows(side):
@@ -48,16 +50,25 @@ def command(noisy, clean, *flags):
 
 
 def in_memory(noisy, clean):
-    """The seconds from file to file, those of the denoising alone, and the errors left."""
+    """The seconds of a new process, as the command is; those of `whole` in it; the errors left."""
     denoised, start = noisy.with_stem("denoised"), time.perf_counter()
-    with rasterio.open(noisy, num_threads="all_cpus") as raster:
-        cells, profile = raster.read(1), raster.profile
-    read = time.perf_counter()
-    cells = sdude.denoise(cells)
-    denoising = time.perf_counter() - read
-    with rasterio.open(denoised, "w", **profile, num_threads="all_cpus") as out:
-        out.write(cells, 1)
-    return time.perf_counter() - start, denoising, errors_left(denoised, clean)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        parts = pool.submit(whole, noisy, denoised).result()
+    return [time.perf_counter() - start, *parts], errors_left(denoised, clean)
+
+
+def whole(noisy, denoised):
+    """The seconds from file to file, and those of the denoising alone."""
+    start = time.perf_counter()
+    with rasterio.Env(GDAL_CACHEMAX=CACHE):
+        with rasterio.open(noisy, num_threads="all_cpus") as raster:
+            cells, profile = raster.read(1), raster.profile
+        read = time.perf_counter()
+        cells = sdude.denoise(cells)
+        denoising = time.perf_counter() - read
+        with rasterio.open(denoised, "w", **profile, num_threads="all_cpus") as out:
+            out.write(cells, 1)
+    return time.perf_counter() - start, denoising
 
 
 def errors_left(denoised, clean):
@@ -98,16 +109,16 @@ def main():
         times[job].append(taken)
         row(job, taken, left)
 
-    with tempfile.TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=128 << 20):
+    with tempfile.TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=CACHE):
         write(noisy := Path(folder, "noisy.tif"), clean, side)
         run = partial(command, noisy, clean, *flags)
         for _ in range(options.runs):
             report("streamed", *run())
             # A later child would count what this process has held.
             peak = peak or resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-            whole, denoising, left = in_memory(noisy, clean)
-            report("in memory, from file to file", whole, left)
-            report("in memory, the denoising alone", denoising, left)
+            seconds, left = in_memory(noisy, clean)
+            for job, taken in zip(IN_MEMORY, seconds, strict=True):
+                report(job, taken, left)
             for count in options.workers:
                 report(f"on {count} Dask workers", *on_workers(count, run))
         with rasterio.open(noisy) as raster:
