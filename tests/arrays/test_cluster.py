@@ -57,12 +57,13 @@ def test_killing_a_worker_in_mid_run_changes_nothing(cluster, method, tmp_path):
     assert not trigger.exists()
 
 
-def test_the_command_line_works_through_a_scheduler(cluster, tmp_path, monkeypatch):
+@pytest.mark.parametrize("compress", ["none", "deflate"])
+def test_the_command_line_works_through_a_scheduler(cluster, compress, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(streaming, "_BATCH_BYTES", 7 * blocks.BLOCK_CELLS)
     masked = np.ma.masked_array(NOISY, np.tri(600, k=-300, dtype=bool))
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
-    layout = {"dtype": "uint8", "compress": "deflate"}
+    layout = {"dtype": "uint8", "compress": compress}
     with rasterio.open("a.tif", "w", "GTiff", 600, 600, 1, **layout, **place) as out:
         out.write(NOISY, 1)
         out.write_mask(~masked.mask)

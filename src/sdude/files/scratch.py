@@ -59,7 +59,7 @@ class Pieces:
             yield sum(steps), place
 
     def packed(self, box: Box, values: np.ndarray) -> Packed:
-        """A box of values, piece by piece."""
+        """A box of values, piece by piece. Any mask is kept too, unless there is an `encode`."""
         values = values.astype(self.dtype, copy=False)
         return [(number, self._packed(values[place])) for number, place in self.within(box)]
 
