@@ -111,7 +111,8 @@ def test_the_rows_that_are_passed_back_stand_for_all():
         inputs = work.first[:, :7].astype("i1")
         count = network._keep_steep(kept := slopes[order], inputs, work)
         which = work.first[:count, :1]
-        assert all((layer[:count] == which).all() for layer in (32 * work.inputs, *work[1:3]))
+        layers = 32 * work.inputs[:count], work.first[:count], work.second[:count]
+        assert all((layer == which).all() for layer in layers)
         sums[which.ravel().astype(int)] += kept[:count]
         shares.append(count / rows)
     mean = float(np.abs(slopes).mean())
