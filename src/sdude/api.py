@@ -28,6 +28,7 @@ from sdude.runtime.threads import ThreadPool, available_cores, rising
 
 if TYPE_CHECKING:
     from sdude.arrays.chunked import Chunked
+    from sdude.arrays.first_pass import FirstPass
 
 Progress = Callable[[float], object]
 
@@ -45,7 +46,7 @@ class Options:
     protect: ArrayLike | None = None
     known: ArrayLike | None = None
     content: Content | None = None
-    histogram: Histogram | None = None  # If the values have been counted already.
+    first_pass: "FirstPass | None" = None  # If a Dask array has been read already.
 
 
 def denoise(
@@ -168,9 +169,9 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     methods = as_methods(options.method)
     given = None if options.channel is None else as_channel(options.channel)
     loss = None if options.loss is None else as_matrix(options.loss, "loss")
-    data = _as_data(noisy, options.nodata)
+    data = _as_data(noisy, options.nodata, options.first_pass)
     protected = _as_protect(options.protect, data.values.shape)
-    histogram = (options.histogram or data.histogram(pool.quiet())).without(data.nodata)
+    histogram = data.histogram(pool.quiet())
     if len(histogram.values) > MAX_VALUES:
         options = replace(options, channel=given, protect=protected)
         return _work_on_buckets(data.remasked(data.values), histogram, options, pool, explain)
@@ -262,12 +263,14 @@ def changes(noisy: Any, denoised: Any) -> Any:
     return np.count_nonzero((denoised != noisy) & (denoised == denoised))
 
 
-def _as_data(noisy: ArrayLike, nodata: ArrayLike | None) -> "Data | Chunked":
+def _as_data(
+    noisy: ArrayLike, nodata: ArrayLike | None, first_pass: "FirstPass | None" = None
+) -> "Data | Chunked":
     if not is_dask(noisy):
         return Data.of(noisy, "noisy", nodata)
     from sdude.arrays.chunked import Chunked
 
-    return Chunked.of(cast(Any, noisy), "noisy", nodata)
+    return Chunked.of(cast(Any, noisy), "noisy", nodata, first_pass)
 
 
 def as_pool(workers: int | None, progress: Progress | None) -> ThreadPool:

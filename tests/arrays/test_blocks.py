@@ -43,7 +43,7 @@ def test_each_block_gets_the_cells_around_it(chunks, depth, masked):
 def test_a_sample_keeps_the_mask_though_its_first_block_has_none():
     cells, lazy = numbered(((4, 4), (3, 3)), masked=True)
     picks = [np.array([1, 5, 7]), np.array([0, 3, 4])]
-    assert blocks.take(lazy, picks).tolist() == cells[np.ix_(*picks)].tolist()
+    assert blocks.take(lazy, picks).compute().tolist() == cells[np.ix_(*picks)].tolist()
 
 
 @pytest.mark.parametrize("ndim", [1, 2])

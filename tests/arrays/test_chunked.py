@@ -6,8 +6,12 @@ import pytest
 import sdude
 from sdude import Dude, Quadtree, SDude, samples
 from sdude.arrays import blocks
+from sdude.arrays.chunked import Chunked
+from sdude.arrays.memory import Data
 from sdude.geometry import grid
 from sdude.methods.learned import plan as learned
+from sdude.model.alphabet import Alphabet
+from sdude.runtime.threads import ThreadPool
 from sdude.samples import dirty
 
 CLEAN = samples.page((300, 340))
@@ -89,6 +93,24 @@ def test_a_slice_of_the_result_reads_only_its_neighbourhood():
         read.clear()
         lazy[:100, :100].compute()
     assert len(read) == 4
+
+
+@pytest.mark.parametrize(("empty_rows", "is_read_again"), [(0, False), (1, False), (300, True)])
+def test_the_sample_is_read_with_the_counts_unless_gaps_move_it(
+    monkeypatch, empty_rows, is_read_again
+):
+    monkeypatch.setattr(grid, "OVERVIEW", 80_000)
+    noisy, read = np.tile(NOISY[:256, :256], (3, 3)), []
+    noisy[:empty_rows] = 9
+    source = da.from_array(noisy, 128).map_blocks(
+        lambda block: read.append(block.size) or block, meta=noisy[:0, :0]
+    )
+    data = Chunked.of(source, "noisy", 9)
+    coding = Alphabet(data.histogram().values), data.histogram(), ThreadPool()
+    sample = data.encode(*coding)
+    assert (sum(read) > noisy.size) == is_read_again
+    whole = Data.of(noisy, "noisy", 9).encode(*coding)
+    assert np.array_equal(*(it.sample(grid.OVERVIEW).symbols for it in (sample, whole)))
 
 
 def test_explain_counts_the_changes():

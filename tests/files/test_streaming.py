@@ -14,7 +14,7 @@ from rasterio.enums import Resampling
 
 import sdude
 from sdude import samples
-from sdude.arrays import blocks, chunked
+from sdude.arrays import blocks, first_pass
 from sdude.files import finished, large, lazy, schedulers, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
@@ -90,18 +90,20 @@ def test_a_large_geotiff_is_never_read_whole_and_comes_out_the_same(run, profile
     assert record["changed"] == (EXPECTED != LAND).sum() and record["values"] == [1, 2, 3, 4, 5]
 
 
-def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch):
+@pytest.mark.parametrize("most_sampled", [LAND.size, 0], ids=["sample", "fullest block"])
+def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch, most_sampled):
+    monkeypatch.setattr("sdude.arrays.chunked._MOST_IN_MEMORY", most_sampled)
     raster(nodata=0, **TILES)
-    count, counted = chunked._histogram, []
+    count, counted = first_pass._histogram, []
 
     def watched(nodata, values, box):
         counted.append(values.size)
         return count(nodata, values, box)
 
-    monkeypatch.setattr(chunked, "_histogram", watched)
-    run(f"denoise in.tif -o out.tif --freeze 2 {DUDE}")
+    monkeypatch.setattr(first_pass, "_histogram", watched)
+    run(f"denoise in.tif -o out.tif --freeze 2 --noise 0.1 {DUDE}")
     assert sum(counted) == LAND.size
-    assert (cells("out.tif") == sdude.denoise(LAND, method=sdude.Dude(2), nodata=[0, 2])).all()
+    assert (cells("out.tif") == sdude.denoise(LAND, 0.1, method=sdude.Dude(2), nodata=[0, 2])).all()
 
 
 def test_workers_send_their_blocks_packed(run, monkeypatch):

@@ -78,8 +78,8 @@ def map_blocks(
     )
 
 
-def take(array: da.Array, picks: list[NDArray[np.intp]]) -> NDArray[Any]:
-    """Compute the crossings of ascending indices along each axis, reading each block once."""
+def take(array: da.Array, picks: list[NDArray[np.intp]]) -> Any:
+    """The delayed crossings of ascending indices along each axis. Each block is read once."""
     axes = []  # For each: the blocks that hold picks, and those picks counted from their start.
     for indices, lengths in zip(picks, array.chunks, strict=True):
         starts = np.cumsum([0, *lengths[:-1]])
@@ -87,7 +87,7 @@ def take(array: da.Array, picks: list[NDArray[np.intp]]) -> NDArray[Any]:
         axes.append({i: some - starts[i] for i, some in enumerate(groups) if len(some)})
     blocks = array.to_delayed()
     parts = [blocks[index][np.ix_(*map(getitem, axes, index))] for index in product(*axes)]
-    return dask.delayed(da.core.concatenate_shaped)(parts, tuple(map(len, axes))).compute()
+    return dask.delayed(da.core.concatenate_shaped)(parts, tuple(map(len, axes)))
 
 
 def _once(value: Any) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from sdude.arrays.blocks import aligned, each_block, map_blocks, portable, take
 from sdude.arrays.counts import Counts, TabledPlan
+from sdude.arrays.first_pass import FirstPass
 from sdude.arrays.memory import Data
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Box, Grid, overview_indices
@@ -31,29 +32,39 @@ class Chunked:
 
     values: Any  # A Dask array.
     nodata: Array
+    earlier: FirstPass | None = None  # Which may have counted some of the `nodata`.
 
     @classmethod
-    def of(cls, source: da.Array, name: str, nodata: ArrayLike | None) -> "Chunked":
+    def of(
+        cls, source: da.Array, name: str, nodata: ArrayLike | None, earlier: FirstPass | None = None
+    ) -> "Chunked":
         """Check a Dask array, which errors call `name`."""
         if math.isnan(source.size):
             raise InvalidValue(f"{name} has chunks of unknown size; call compute_chunk_sizes()")
-        return cls(portable(source), Data.of(np.empty(0, source.dtype), name, nodata).nodata)
+        marks = Data.of(np.empty(0, source.dtype), name, nodata).nodata
+        return cls(portable(source), marks, earlier)
+
+    @cached_property
+    def first_pass(self) -> FirstPass:
+        """Computed now, unless an earlier one was given."""
+        return self.earlier or FirstPass.of(self._blocks, self.nodata)
 
     def histogram(self, pool: ThreadPool | None = None) -> Histogram:
         """The counts of the whole array's values, computed once."""
-        return Histogram.merged(
-            [Histogram.of(self.nodata[:0], self.nodata, ThreadPool()), *self._histograms]
-        )
+        nothing = Histogram.of(self.nodata[:0], self.nodata, ThreadPool())
+        return Histogram.merged([nothing, *self.first_pass.histograms]).without(self.nodata)
 
     def encode(self, alphabet: Alphabet, histogram: Histogram, pool: ThreadPool) -> Grid:
         """The same sample that an array in memory would take of itself."""
-        blocks, count = self._blocks, int(histogram.counts.sum())
+        blocks, first, count = self._blocks, self.first_pass, int(histogram.counts.sum())
         picks = overview_indices(blocks.shape, count)
         if math.prod(map(len, picks)) <= _MOST_IN_MEMORY:
-            grid = self._coder(alphabet, histogram).grid(take(blocks, picks))
+            is_taken = all(map(np.array_equal, picks, first.picks))
+            sample = first.sample if is_taken else take(blocks, picks).compute()
+            grid = self._coder(alphabet, histogram).grid(sample)
             if 16 * grid.count > min(count, 1 << 20):
                 return grid
-        fullest = np.argmax([each.counts.sum() for each in self._histograms])
+        fullest = np.argmax([each.without(self.nodata).counts.sum() for each in first.histograms])
         block = blocks.blocks[np.unravel_index(fullest, blocks.numblocks)]
         return self._coder(alphabet, histogram).grid(block.compute())
 
@@ -107,11 +118,6 @@ class Chunked:
     def _blocks(self) -> da.Array:
         return aligned(self.values.squeeze() if self.values.size > 1 else self.values.reshape(-1))
 
-    @cached_property
-    def _histograms(self) -> tuple[Histogram, ...]:
-        tasks = each_block(_histogram, self._blocks, 0, self.nodata) if self.values.size else []
-        return dask.compute(*tasks)
-
     def _coder(self, alphabet: Alphabet, histogram: Histogram) -> "_Coder":
         return _Coder(alphabet, histogram, self.nodata, self.values.size)
 
@@ -129,10 +135,6 @@ class _Coder:
         """A block's symbols."""
         data = Data.of(values, "noisy", self.nodata)
         return data.encode(self.alphabet, self.histogram, ThreadPool(), whole=self.cells)
-
-
-def _histogram(nodata: Array, values: Array, box: Box) -> Histogram:
-    return Data.of(values, "noisy", nodata).histogram(ThreadPool())
 
 
 def _count(shared: tuple[_Coder, CountedPlan], values: Array, box: Box) -> Counts:

@@ -90,19 +90,27 @@ def _layer(
     pool: ThreadPool,
 ) -> Record:
     """Denoise one layer into the store, and return its record."""
-    denoised: Any = noisy
-    histogram = _histogram(noisy, blank, settings)
-    counts = dict(zip(plain(histogram.values), histogram.counts.tolist(), strict=True))
-    record = Record(blank.name, noisy.shape, counts)
-    pool.report(_COUNTED)
-    if options := options_for(blank, record.values, settings):
-        options = replace(options, histogram=histogram, **overlays)
-        details = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True)
-        denoised, record = details.result.denoised, with_result(record, details, settings)
+    denoised, record = _planned(blank, noisy, settings, overlays, pool)
     changed = _compute(blank, layer, noisy, denoised, store, pool.part(_PLANNED, 1))
     if store is not None:
         changed = store.changed(in_layer(layer, tuple(slice(0, n) for n in noisy.shape)))
     return replace(record, changed=changed)
+
+
+def _planned(
+    blank: Page, noisy: da.Array, settings: Settings, overlays: dict[str, Any], pool: ThreadPool
+) -> tuple[Any, Record]:
+    """A layer's lazy result, and its record without the count of changes."""
+    data = Chunked.of(noisy, "the file", [*blank.nodata, *settings.nodata])
+    histogram = _histogram(data, blank, settings)
+    counts = dict(zip(plain(histogram.values), histogram.counts.tolist(), strict=True))
+    record = Record(blank.name, noisy.shape, counts)
+    pool.report(_COUNTED)
+    if not (options := options_for(blank, record.values, settings)):
+        return noisy, record
+    options = replace(options, first_pass=data.first_pass, **overlays)
+    details = api.work(noisy, options, pool.part(_COUNTED, _PLANNED), explain=True)
+    return details.result.denoised, with_result(record, details, settings)
 
 
 def _computing(pool: ThreadPool, stack: ExitStack) -> ThreadPool:
@@ -117,11 +125,11 @@ def _computing(pool: ThreadPool, stack: ExitStack) -> ThreadPool:
     return ThreadPool(pool.workers, report)
 
 
-def _histogram(noisy: da.Array, blank: Page, settings: Settings) -> Histogram:
+def _histogram(data: Chunked, blank: Page, settings: Settings) -> Histogram:
     """How many cells hold each value; continuous-tone data is refused."""
     may_be_grey = not settings.reading.labels and may_be_shades(blank)
     try:
-        found = Chunked.of(noisy, "the file", [*blank.nodata, *settings.nodata]).histogram()
+        found = data.histogram()
     except InvalidValue:
         if may_be_grey:
             raise continuous_tone(blank) from None
