@@ -90,9 +90,10 @@ def test_a_large_geotiff_is_never_read_whole_and_comes_out_the_same(run, profile
     assert record["changed"] == (EXPECTED != LAND).sum() and record["values"] == [1, 2, 3, 4, 5]
 
 
-@pytest.mark.parametrize("most_sampled", [LAND.size, 0], ids=["sample", "fullest block"])
-def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch, most_sampled):
-    monkeypatch.setattr("sdude.arrays.chunked._MOST_IN_MEMORY", most_sampled)
+@pytest.mark.parametrize("rate", [None, 0.1], ids=["sample", "fullest block"])
+def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch, rate):
+    if rate:  # One block would give another estimate than the whole does.
+        monkeypatch.setattr("sdude.arrays.chunked._MOST_IN_MEMORY", 0)
     raster(nodata=0, **TILES)
     count, counted = first_pass._histogram, []
 
@@ -101,9 +102,10 @@ def test_values_are_counted_once_even_if_one_is_frozen(run, monkeypatch, most_sa
         return count(nodata, values, box)
 
     monkeypatch.setattr(first_pass, "_histogram", watched)
-    run(f"denoise in.tif -o out.tif --freeze 2 --noise 0.1 {DUDE}")
+    run(f"denoise in.tif -o out.tif --freeze 2 {DUDE}" + (f" --noise {rate}" if rate else ""))
     assert sum(counted) == LAND.size
-    assert (cells("out.tif") == sdude.denoise(LAND, 0.1, method=sdude.Dude(2), nodata=[0, 2])).all()
+    expected = sdude.denoise(LAND, rate, method=sdude.Dude(2), nodata=[0, 2])
+    assert (cells("out.tif") == expected).all()
 
 
 def test_workers_send_their_blocks_packed(run, monkeypatch):
