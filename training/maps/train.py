@@ -8,33 +8,13 @@ from torch.nn import functional
 
 from sdude.methods.islands.features import features
 from training.maps.network import UNet
+from training.muon import Muon
 
 MAPS_A_STEP = 4
 CROPS = {128: 80, 192: 112, 32: 24}  # For each side of map. Features are taken before cropping.
 RATE = 0.012  # Of the orthogonal steps. Adam takes a quarter of it.
-DECAY = 0.02
 WARM_UP = 50
 REPORTS = 20
-
-
-class Muon(torch.optim.Optimizer):
-    """Momentum whose step is made orthogonal (Jordan et al., 2024), for any kernel's shape."""
-
-    def __init__(self, parameters, lr):
-        super().__init__(parameters, {"lr": lr})
-
-    @torch.no_grad()
-    def step(self):
-        (group,) = self.param_groups
-        for weight in group["params"]:
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
-            momentum.lerp_(weight.grad, 0.07)
-            step = weight.grad.lerp(momentum, 0.93).flatten(1)
-            step = step / (step.norm() + 1e-12)
-            for _ in range(5):  # The authors' Newton-Schulz iteration.
-                gram = step @ step.T
-                step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
-            weight.mul_(1 - DECAY * group["lr"]).sub_(step.view(weight.shape), alpha=group["lr"])
 
 
 def train(examples, steps, rng):

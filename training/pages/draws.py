@@ -59,3 +59,11 @@ def blurred(field: Field, sigma: float) -> Field:
 def ramp(field: Field) -> Field:
     """A step from 0 to 1 where the field crosses zero, one unit wide."""
     return np.clip(field + 0.5, 0, 1)
+
+
+def turned(ink: Field, angle: float) -> Field:
+    """The ink, rotated about the middle of the page."""
+    down, across = ROWS - SIDE / 2, COLUMNS - SIDE / 2
+    cos, sin = float(np.cos(angle)), float(np.sin(angle))
+    x, y = cos * across - sin * down + SIDE / 2, sin * across + cos * down + SIDE / 2
+    return cv2.remap(ink, x, y, cv2.INTER_LINEAR)

@@ -42,6 +42,15 @@ def flecked(rng: Random, ink: Mask, size: float) -> Mask:
     return ink | (depth > rng.uniform(2.4, 3.4))
 
 
+def hazed(rng: Random, ink: Mask) -> Mask:
+    """The page with a copier's grainy haze, which thickens towards an edge or along a band."""
+    grain = rng.clouds(rng.scale(1.8, 7), rng.uniform(0.5, 1.3))
+    distance = np.abs(ROWS - rng.uniform(0, SIDE) * rng.chance(0.4)) / rng.scale(40, 260)
+    level = rng.uniform(-0.4, 1.5) + 1.5 * distance ** rng.uniform(1, 3)
+    level += rng.uniform(0, 0.5) * rng.clouds(rng.scale(15, 150))
+    return ink | np.rot90(grain > level, rng.integers(4))
+
+
 def _grain(rng: Random) -> Mask:
     """The pepper that a sharpening scanner makes of tinted paper, in patches and bands."""
     shade = rng.uniform(0.15, 0.5) * rng.clouds(rng.scale(20, 300), rng.uniform(0.4, 0.9))

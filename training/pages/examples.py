@@ -7,13 +7,14 @@ import numpy as np
 
 from sdude.geometry.grid import Mask
 from training.pages.draws import Random
-from training.pages.dust import dusted, flecked
+from training.pages.dust import dusted, flecked, hazed
 from training.pages.scans import aged_scan, office_scan
 from training.pages.sheets import new_sheet, old_sheet
 
 _SCANS = 3  # Of each sheet: drawing costs more than scanning.
-_OLD_SHARE = 0.42
-_FLECKED = 0.35  # Of the office scans. Few of those are dusty too.
+_OLD_SHARE = 0.4
+_FLECKED = 0.27  # Of the office scans. Few of those are dusty too.
+_HAZED = 0.07
 _TURNED = 0.2  # Without pages fed sideways, writing that runs down would pass for show-through.
 
 
@@ -28,7 +29,7 @@ def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
             for _ in range(_SCANS):
                 scan, turns = aged_scan(rng, sheet, rng.pick(alike[:15])), rng.integers(1, 4)
                 noisy, wanted = np.rot90(scan, turns * rng.chance(_TURNED), (1, 2)).copy()
-                yield dusted(rng, noisy, sheet.size) if rng.chance(0.12) else noisy, wanted
+                yield dusted(rng, noisy, sheet.size) if rng.chance(0.15) else noisy, wanted
             backs = [*backs[-100:], sheet]
         else:
             sheet = new_sheet(rng)
@@ -37,5 +38,7 @@ def examples(seed: int) -> Iterator[tuple[Mask, Mask]]:
                 noisy = flecked(rng, wanted, sheet.size) if rng.chance(_FLECKED) else wanted
                 if rng.chance(0.8 if noisy is wanted else 0.15):
                     noisy = dusted(rng, noisy, sheet.size)
+                if not sheet.picture.any() and rng.chance(_HAZED):
+                    noisy = hazed(rng, noisy)
                 negative = rng.chance(0.01)  # Which value is ink can be misjudged.
                 yield noisy ^ negative, wanted ^ negative

@@ -1,6 +1,6 @@
 """Fit the network to simulated pages.
 
-The inner convolutions are trained by Muon (Jordan and others, 2024), the rest by Adam.
+The inner convolutions are trained by Muon, the rest by Adam.
 """
 
 from collections import deque
@@ -16,13 +16,13 @@ from torch.optim.swa_utils import update_bn
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Marks
 from sdude.methods.specks.features import UNIT, Components, Statistics, features
-from sdude.runtime.abi import processor_features
+from training.muon import Muon
 from training.pages.draws import SIDE, Random
 from training.pages.examples import examples
 from training.pages.network import UNet
 
 _BATCH, _CROP = 6, 192  # A crop must show enough to tell a picture from a stain.
-_ADAM_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 0.004, 0.014, 0.92, 0.03
+_ADAM_RATE, _MUON_RATE = 0.004, 0.014
 _POOL = 1200  # Pages in memory. The oldest gives way to a new one every other step.
 _SPECK = 40  # Pixels.
 _CAUTION = 2  # Lost print, a small mark or a pinhole, costs so many times more than a speck.
@@ -56,37 +56,35 @@ def encoded(rng: Random, noisy: Mask, wanted: Mask) -> np.ndarray:
 
 def fit(network: UNet, steps: int, seed: int, start: int = 0) -> Iterator[float]:
     """Train from step `start`, and yield the loss of each step."""
-    has_bfloat16 = "+avx512bf16" in processor_features()
     rng = Random(seed, start, 1)
     stream = (encoded(rng, *pair) for pair in examples(seed + start))
     pages = deque(islice(stream, min(steps, _POOL // 2)), _POOL)
     network.train().to(memory_format=torch.channels_last)
-    inner = [p for p in network.parameters() if p.ndim == 4 and p is not network.head.weight]
-    momenta = {weights: torch.zeros_like(weights) for weights in inner}
-    adam = torch.optim.Adam([p for p in network.parameters() if p not in momenta], fused=True)
+    inner, others = [], []
+    for weights in network.parameters():
+        (inner if weights.ndim == 4 and weights is not network.head.weight else others).append(
+            weights
+        )
+    optimisers = {Muon(inner, 0): _MUON_RATE, torch.optim.Adam(others, fused=True): _ADAM_RATE}
     for step in range(start, steps):
         pace = min((step - start + 1) / 100, 1, (1 - step / steps) / 0.8)
         if step >= (1 - _FROZEN) * steps:
             pace *= _FROZEN_PACE
             if network.training:
-                update_bn((_batch(rng, pages)[:, :-2] for _ in range(_NORM_BATCHES)), network)
+                batches = range(min(steps, _NORM_BATCHES))
+                update_bn((_batch(rng, pages)[:, :-2] for _ in batches), network)
                 network.eval()
         pages.extend(islice(stream, step % 2))
         batch = _batch(rng, pages)
-        with torch.autocast("cpu", enabled=has_bfloat16):  # It then takes a third less time.
-            odds = network(batch[:, :-2].contiguous(memory_format=torch.channels_last))
+        odds = network(batch[:, :-2].contiguous(memory_format=torch.channels_last))
         wrong, weight = batch[:, -2].float(), batch[:, -1] / _STEPS_A_UNIT
-        loss = functional.binary_cross_entropy_with_logits(odds.float(), wrong, weight)
+        loss = functional.binary_cross_entropy_with_logits(odds, wrong, weight)
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.3)
-        adam.param_groups[0]["lr"] = _ADAM_RATE * pace
-        adam.step()
-        with torch.no_grad():
-            for weights, momentum in momenta.items():
-                momentum.mul_(_MOMENTUM).add_(weights.grad)
-                direction = _orthogonalised(weights.grad + _MOMENTUM * momentum)
-                weights -= _MUON_RATE * pace * (direction + _DECAY * weights)
+        for optimiser, rate in optimisers.items():
+            optimiser.param_groups[0]["lr"] = rate * pace
+            optimiser.step()
         yield loss.item()
 
 
@@ -99,12 +97,3 @@ def _batch(rng: Random, pages: Sequence[np.ndarray]) -> Tensor:
         if rng.chance(0.4 + 20 * np.count_nonzero(crop[0]) / _CROP**2):
             crops.append(crop)
     return torch.from_numpy(np.stack(crops))
-
-
-def _orthogonalised(update: Tensor) -> Tensor:
-    """The update with its singular values near 1, by Muon's quintic Newton-Schulz iteration."""
-    matrix = update.reshape(len(update), -1) / (update.norm() + 1e-12)
-    for _ in range(5):
-        square = matrix @ matrix.T
-        matrix = torch.addmm(matrix, 2.0315 * square @ square - 4.775 * square, matrix, beta=3.4445)
-    return matrix.reshape(update.shape)

@@ -36,12 +36,13 @@ class UNet(nn.Module):
             self.head.bias.copy_(torch.tensor([-2.5] * 4 + [-7.0] * 4))
 
     def forward(self, planes: Tensor) -> Tensor:
-        scaled = planes.float() / UNIT
-        levels = [self.stem(scaled)]
+        levels = [self.stem(planes.float().mul_(1 / UNIT))]
         for encoder in self.encoders:
             levels.append(encoder(levels[-1]))
         state = levels.pop()
         for projection, decoder in zip(self.projections[::-1], self.decoders[::-1], strict=True):
             state = decoder(levels.pop() + functional.interpolate(projection(state), None, 2.0))
-        answers = functional.pixel_shuffle(self.head(state), 2)
+        # As a convolution, the head would pass back a gradient in a layout that is slow to use.
+        cells = functional.linear(state.movedim(1, -1), self.head.weight.flatten(1), self.head.bias)
+        answers = functional.pixel_shuffle(cells.movedim(-1, 1), 2)
         return torch.where(planes[:, 0] > 0, answers[:, 0], answers[:, 1])

@@ -1,6 +1,7 @@
-"""Rebuild the weights that a page's own classifier starts from: python -m training.pages.patches"""
+"""Train the weights that a page's own patch classifier starts from."""
 
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -17,19 +18,16 @@ _PAGES, _STEPS = 1500, 5000
 _DECAY = 0.3  # Larger weights would be slow to adapt to a page.
 
 
-def _dusty_page(number: int) -> tuple[Inputs, Mask]:
-    rng = Random(0, number)
+def _dusty_page(rng: Random) -> tuple[Inputs, Mask]:
     ink = office_scan(rng, new_sheet(rng))
     return patches.examples(ink, scattered(rng, patches.DOSE, rng.scale(2, 10)) & ~ink, None, rng)
 
 
-def main() -> None:
-    inputs, is_dust = map(np.concatenate, zip(*map(_dusty_page, range(_PAGES)), strict=True))
-    rng = np.random.default_rng(0)
+def fit_patches(seed: int, share: float) -> np.ndarray:
+    """The weights, after this `share` of the full training."""
+    pages = (_dusty_page(Random(seed, number)) for number in range(ceil(share * _PAGES)))
+    inputs, is_dust = map(np.concatenate, zip(*pages, strict=True))
+    rng, steps = np.random.default_rng(seed), ceil(share * _STEPS)
     draws = [partial(patches.drawn, inputs, is_dust, own) for own in rng.spawn(REPLICAS)]
-    network = Network.random(patches.SIZES, rng).trained(draws, _STEPS, ThreadPool(), _DECAY)
-    np.save(patches.WEIGHTS, network.weights.astype(np.float16))
-
-
-if __name__ == "__main__":
-    main()
+    network = Network.random(patches.SIZES, rng).trained(draws, steps, ThreadPool(), _DECAY)
+    return network.weights.astype(np.float16)

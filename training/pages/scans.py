@@ -11,12 +11,22 @@ from sdude.geometry.grid import Mask
 from training.pages.canvas import Canvas
 from training.pages.draws import COLUMNS, ROWS, SIDE, Field, Random, blurred, ramp
 from training.pages.sheets import Sheet
+from training.pages.wear import worn, worn_part
 
 _AROUND = np.ones((3, 3), np.uint8)
+_WORN_NEW, _WORN_OLD = 0.22, 0.4  # The shares of scans whose print is in poor condition.
 
 
 def office_scan(rng: Random, sheet: Sheet) -> Mask:
-    """A clean page: rendered straight to pixels, or through a scanner or a fax."""
+    """A page with no dirt, though its print may be worn."""
+    ink = _sound_scan(rng, sheet)
+    if sheet.picture.any() or not rng.chance(_WORN_NEW):
+        return ink
+    return np.where(worn_part(rng) > 0.5, worn(rng, sheet.ink) > 1, ink)
+
+
+def _sound_scan(rng: Random, sheet: Sheet) -> Mask:
+    """Sound print: rendered straight to pixels, or through a scanner or a fax."""
     if rng.chance(0.3):
         ink = sheet.ink > rng.uniform(0.4, 0.55)
         bold = sheet.size > 28 and not sheet.picture.any() and rng.chance(0.2)
@@ -48,7 +58,11 @@ def aged_scan(rng: Random, sheet: Sheet, back: Sheet) -> tuple[Mask, Mask]:
     if rng.chance(0.35):  # Faint writing is still writing.
         faint = level * rng.uniform(1.2, 1.8) + rng.uniform(0.02, 0.12) * rng.field(rng.scale(2, 9))
         strength += ramp(rng.field(200) + rng.normal()) * (faint - strength)
-    printed = front * strength.clip(0.1, 1)
+    printed, strokes = front * strength.clip(0.1, 1), front > 0.35
+    if is_worn := rng.chance(_WORN_OLD):
+        darkness, part = worn(rng, front), worn_part(rng)
+        printed += part * ((level * darkness).clip(0, 1) - printed)
+        strokes |= part * darkness > 0.7
 
     stains = np.zeros_like(front)
     if rng.chance(0.92):
@@ -58,18 +72,18 @@ def aged_scan(rng: Random, sheet: Sheet, back: Sheet) -> tuple[Mask, Mask]:
             if rng.chance(probability):
                 stains += kind(rng) * (1 + rng.scale(0.04, 0.3) * grain)
         stains += rng.scale(0.06, 0.5) * grain * (1 + rng.uniform(0, 0.4) * rng.field(200))
-    blur = rng.uniform(0.4, 1.0)
+    blur = rng.uniform(0.3, 1.0)
     grey = blurred(1 - (1 - printed) * (1 - (level * stains).clip(-0.1, 0.95)), blur)
     grey += rng.scale(0.005, 0.04) * rng.standard_normal(grey.shape, np.float32)
     if rng.chance(0.35):  # A local threshold hollows out wide stains.
         window = int(rng.uniform(21, 80))
         grey -= rng.uniform(0.3, 0.7) * (cv2.blur(grey, (window, window)) - 0.15)
-    ink, strokes = grey > level, np.uint8(front > 0.35)
+    ink = grey > level
     # Where exactly a stroke ends is a convention, so the threshold's choice stands there.
-    wanted = ink & (cv2.dilate(strokes, _AROUND) > 0)
+    wanted = ink & (cv2.dilate(np.uint8(strokes), _AROUND) > 0)
     _, patches, stats, _ = cv2.connectedComponentsWithStats(np.uint8(~ink))
     pinholes = ~ink & (stats[:, cv2.CC_STAT_AREA] < size / 4)[patches] & (front > 0.9)
-    return ink, wanted | pinholes
+    return ink, wanted | pinholes & (not is_worn)
 
 
 def _distorted(rng: Random, ink: Field, size: float) -> Field:
@@ -88,7 +102,9 @@ def _distorted(rng: Random, ink: Field, size: float) -> Field:
 
 def _show_through(rng: Random, back: Sheet) -> Field:
     ghost = _distorted(rng, back.ink, back.size)[:, ::-1]
-    ghost = blurred(ghost.T if rng.chance(0.1) else ghost, rng.uniform(0.7, 1.5 + back.size / 30))
+    ghost = blurred(
+        ghost.T if rng.chance(0.1) else ghost, rng.uniform(0.7, 1.5 + min(back.size, 130) / 30)
+    )
     patches = 1 + rng.uniform(0.1, 0.4) * rng.clouds(rng.scale(8, 150), 0.75)
     return ghost / max(0.25, float(ghost.max())) * patches * rng.uniform(0.85, 1.7)
 

@@ -8,13 +8,13 @@ import numpy as np
 from sdude.geometry.grid import Mask
 from training.pages import figures, pictures, text
 from training.pages.canvas import Canvas
-from training.pages.draws import COLUMNS, ROWS, SIDE, Field, Random
+from training.pages.draws import COLUMNS, ROWS, SIDE, Field, Random, turned
 
 # How often each kind of content is drawn.
 _OLD = {text.prose: 4, text.handwriting: 4.5, text.other_script: 2, text.table: 0.3}
 _OLD |= {figures.music: 0.3, figures.plan: 0.2}
 _NEW = {text.prose: 5, text.handwriting: 0.7, text.other_script: 1.6, text.table: 1.6}
-_NEW |= {figures.music: 1.5, figures.plan: 1.2, figures.plot: 3}
+_NEW |= {figures.music: 1.5, figures.plan: 1.2, figures.plot: 3, text.place_names: 0.5}
 _PICTURES = {pictures.halftone: 5, pictures.dither: 1.3, pictures.photograph: 0.7}
 _PICTURES |= {pictures.stipple: 1.6, pictures.engraving: 2.5}
 
@@ -28,8 +28,8 @@ class Sheet:
 
 def old_sheet(rng: Random) -> Sheet:
     """A manuscript or an early book, as an archive would scan it."""
-    size = rng.scale(20, 130)
-    ink = _with_margin(rng, rng.weighted(_OLD)(rng, size))
+    size = rng.scale(20, 130) if rng.chance(0.88) else rng.scale(130, 280)
+    ink = _with_margin(rng, _sometimes_slanted(rng, rng.weighted(_OLD)(rng, size)))
     if rng.chance(0.15):
         canvas = Canvas()
         for y in rng.uniform(0, SIDE, rng.integers(1, 4)):
@@ -40,13 +40,14 @@ def old_sheet(rng: Random) -> Sheet:
 
 def new_sheet(rng: Random) -> Sheet:
     """A page of a magazine, a report or a score."""
-    size = rng.scale(24, 52) if rng.chance(0.65) else rng.scale(9, 130)
-    ink, picture = rng.weighted(_NEW)(rng, size), np.zeros((SIDE, SIDE), bool)
+    size = rng.scale(24, 52) if rng.chance(0.65) else rng.scale(8, 240)
+    ink = _sometimes_slanted(rng, rng.weighted(_NEW)(rng, size))
+    picture = np.zeros((SIDE, SIDE), bool)
     if rng.chance(0.1):  # Hairlines, which the threshold breaks into rows of crumbs.
         ink = np.maximum(ink, figures.hairlines(rng))
     if rng.chance(0.2):
         kind = figures.code if rng.chance(0.1) else rng.weighted(_NEW)
-        ink = np.where(_panel(rng), kind(rng, max(9, size * rng.scale(0.4, 2.5))), ink)
+        ink = np.where(_panel(rng), kind(rng, np.clip(size * rng.scale(0.3, 2.5), 8, 280)), ink)
     if rng.chance(0.1):
         ink = np.where(_panel(rng), 1 - ink, ink)
     if rng.chance(0.33):
@@ -58,8 +59,10 @@ def new_sheet(rng: Random) -> Sheet:
     ink = _with_margin(rng, ink)
     if rng.chance(0.3):
         ink = _with_clear(ink, text.lone_signs(rng, size))
+    if rng.chance(0.1):
+        ink = _with_clear(ink, text.place_names(rng, size))
     if not picture.any() and rng.chance(0.16):
-        ink = _with_clear(text.stamp(rng, size), ink)
+        ink = _with_clear(_sometimes_slanted(rng, text.stamp(rng, size), 0.4), ink)
     if rng.chance(0.05):  # The scanner's lid and punched holes are not the network's to remove.
         edge = ROWS + rng.normal(0, 0.02) * COLUMNS + rng.scale(0.1, 1) * rng.clouds(30, 0.6)
         hole = np.hypot(ROWS - rng.uniform(0, 150), COLUMNS - 200) < rng.uniform(12, 45)
@@ -67,6 +70,10 @@ def new_sheet(rng: Random) -> Sheet:
         ink = np.maximum(ink, np.rot90(black, rng.integers(4)))
     turns = rng.integers(1, 4) if rng.chance(0.12) else 0
     return Sheet(np.rot90(ink, turns).astype(np.float32), np.rot90(picture, turns), size)
+
+
+def _sometimes_slanted(rng: Random, ink: Field, chance: float = 0.07) -> Field:
+    return turned(ink, rng.uniform(-np.pi / 2, np.pi / 2)) if rng.chance(chance) else ink
 
 
 def _panel(rng: Random) -> Mask:

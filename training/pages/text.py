@@ -3,12 +3,13 @@
 from functools import cache
 from pathlib import Path
 
+import cv2
 import numpy as np
 from PIL import ImageFont
 from scipy import ndimage
 
 from training.pages.canvas import Canvas, font, font_files
-from training.pages.draws import SIDE, Field, Random, blurred, ramp
+from training.pages.draws import SIDE, Field, Random, blurred, ramp, turned
 
 _LATIN = {
     "NimbusRoman-* C059-* P052-* URWBookman-* LiberationSerif-* cmunrm cmunti cmunbx": 5,
@@ -111,7 +112,7 @@ def table(rng: Random, size: float) -> Field:
 
 def lone_signs(rng: Random, size: float) -> Field:
     """Small figures and letters that stand alone, as folios, fingerings and footnote marks do."""
-    canvas, file, height = Canvas(), latin_font(rng), max(size, 22) * rng.uniform(0.45, 1)
+    canvas, file, height = Canvas(), latin_font(rng), np.clip(size, 22, 90) * rng.uniform(0.45, 1)
     for x, y in rng.uniform(0, SIDE, (rng.integers(2, 14), 2)):
         sign = rng.pick([str(rng.integers(10)), str(rng.integers(100)), rng.pick(_SIGNS)])
         canvas.write(x, y, sign, font(file, round(height)))
@@ -119,9 +120,23 @@ def lone_signs(rng: Random, size: float) -> Field:
     return ramp(6 * (blurred(ink, height / 30) - 0.3)) if rng.chance(0.4) else ink
 
 
+def place_names(rng: Random, size: float) -> Field:
+    """Small words at any angle, often widely spaced, as on a map or a drawing."""
+    ink, file = np.zeros((SIDE, SIDE), np.float32), latin_font(rng)
+    height, gap = rng.scale(8, np.clip(0.7 * size, 12, 30)), " " * rng.pick([0, 0, 1, 1, 2])
+    for shift in rng.integers(-SIDE // 3, SIDE // 3, (rng.integers(2, 7), 2)):
+        # Drawn at twice the size, since hinting would fit such small letters to the pixels.
+        canvas, name = Canvas(), gap.join(phrase(rng, rng.integers(4, 14)))
+        canvas.write(30, SIDE / 2, name, font(file, round(2 * height)))
+        word = np.pad(cv2.resize(canvas.coverage(), None, fx=0.5, fy=0.5), SIDE // 4)
+        word = turned(word, rng.uniform(-1.6, 1.6) * rng.chance(0.8))
+        ink = np.maximum(ink, np.roll(word, shift, (0, 1)))
+    return (ink * rng.uniform(1, 1.6)).clip(0, 1)
+
+
 def stamp(rng: Random, size: float) -> Field:
     """A few lines of capitals and figures, so poorly inked that the strokes break."""
-    canvas, height = Canvas(), max(size, 28) * rng.uniform(0.9, 1.8)
+    canvas, height = Canvas(), np.clip(size, 28, 70) * rng.uniform(0.9, 1.8)
     face, (x, y) = font(latin_font(rng), round(height)), rng.uniform((-50, 0), (150, SIDE))
     for line in range(rng.integers(1, 4)):
         letters = "".join(rng.pick(_STAMPED) for _ in range(rng.integers(3, 14)))
@@ -137,7 +152,7 @@ def handwriting(rng: Random, size: float) -> Field:
     slant, width = rng.uniform(-0.2, 1.1), rng.uniform(1, 2.3)
     hairline, angle = max(1.0, unit * rng.scale(0.05, 0.2)), rng.uniform(-1.2, 0.6)
     nib = unit * rng.scale(0.03, 0.25) * np.array([np.cos(angle), np.sin(angle)])
-    for y in np.arange(rng.uniform(0, 2 * unit), SIDE + unit, unit * rng.uniform(2.6, 6)):
+    for y in np.arange(rng.uniform(0, 2 * unit), SIDE + unit, unit * rng.uniform(2.8, 7.5)):
         x = rng.uniform(-3 * unit, 2 * unit)
         while x < SIDE:
             knots = np.vstack([_letter(rng) for _ in range(rng.integers(1, 8))])

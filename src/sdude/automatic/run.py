@@ -196,6 +196,7 @@ def _clumped(method: Specks, page: Grid, dirt: Dirt | None, done: Run, pool: Thr
         outcome=replace(
             done.outcome, symbols=cleaned.symbols, estimated_loss=None, removals=cleaned.removals
         ),
+        warnings=done.warnings + cleaned.warnings,
         noise="both" if done.noise == "independent" else "clumped",
     )
 

@@ -93,6 +93,10 @@ class Marks:
         _paint(self.runs, values.astype(np.uint8), plane)
         return plane
 
+    def mask(self, which: Mask) -> Mask:
+        """An image that is true on these marks."""
+        return self.painted(which).view(bool)
+
 
 @kernel
 def _measure(runs: Ints, table: Ints) -> None:

@@ -98,13 +98,15 @@ class Learned:
 
 @dataclass(frozen=True)
 class Specks:
-    """Remove dirt that comes in clumps from a two-valued page: specks, stains, show-through.
+    """Remove dirt that comes in clumps from a two-valued page: specks, blots and pinholes.
 
     Parameters
     ----------
     strength
         From 0, which removes only what is surely dirt, to 1, which removes all that may be.
-        From 0.75 up, black borders, punched holes and feeder streaks go too.
+        Below 0.75, no network can make it erase more than specks and lone blots. From 0.75 up,
+        stains, show-through, haze, black borders, punched holes and feeder streaks go too, and
+        faint print may go with them.
     """
 
     strength: float = 0.5

@@ -20,11 +20,15 @@ def dots(places, sides=3):
     return ink
 
 
-@pytest.mark.parametrize("pitch", [6, 14.5, 47])
+@pytest.mark.parametrize("pitch", [6, 14.5, 47, 59])
 @pytest.mark.parametrize("angle", [0, 0.4, np.pi / 4, np.pi / 2])
 def test_five_dots_make_a_row_and_four_do_not(pitch, angle):
     places = np.arange(5)[:, None] * pitch * np.array([np.sin(angle), np.cos(angle)])
     assert found(dots(places)).all() and not found(dots(places[:4])).any()
+
+
+def test_the_single_pixels_of_graph_paper_make_rows():
+    assert found(dots(np.argwhere(np.ones((9, 9))) * 12, 1)).all()
 
 
 def test_a_row_may_curve():
@@ -53,7 +57,7 @@ def naive_in_rows(marks):
 
     def follow(here, step, like, area):
         pitch, large, count = abs(step), area >= 20, 0
-        swerve = min(3, 1 + int(pitch) // 6) * (1 + large)
+        swerve = min(3, 1 + int(pitch) // 6) * (1 + large) if area >= 4 else 1
         while count < 3:
             steps = [
                 s
@@ -68,12 +72,11 @@ def naive_in_rows(marks):
         return count
 
     for here, area in areas.items():
-        like = [
-            at for at, a in areas.items() if 4 <= a <= 120 and abs(a - area) <= 0.4 * max(a, area)
-        ]
-        steps = [s for s in (at - here for at in like) if 0 < max(abs(s.real), abs(s.imag)) <= 48]
+        like = [at for at, a in areas.items() if a <= 120 and abs(a - area) <= 0.4 * max(a, area)]
+        reaches = {at - here: 64 if min(area, areas[at]) >= 4 else 20 for at in like}
+        steps = [s for s, most in reaches.items() if 0 < max(abs(s.real), abs(s.imag)) <= most]
         walks = ((follow(here + s, s, like, area), follow(here, -s, like, area)) for s in steps)
-        yield 4 <= area <= 120 and any(ahead and ahead + behind >= 3 for ahead, behind in walks)
+        yield area <= 120 and any(ahead and ahead + behind >= 3 for ahead, behind in walks)
 
 
 def test_against_a_search_of_all_dots(monkeypatch):

@@ -19,7 +19,7 @@ DUST = dirty.specks(SHAPE, 0.0007, area=3)
 
 
 def cleaned(ink, method=None):
-    return sdude.denoise((~ink).astype("u1"), method=method) == 0
+    return sdude.explain((~ink).astype("u1"), method=method).denoised == 0
 
 
 def surviving(marks, ink):
@@ -119,11 +119,13 @@ def test_pinholes_are_filled():
     assert surviving(holes, result) > 0.8 and result[~bold & ~DUST].mean() < 1e-4
 
 
-def test_show_through_goes():
+def test_show_through_is_reported_and_goes_at_the_strength_that_is_named():
     grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 1)
     back = ndimage.gaussian_filter(np.roll(TEXT[:, ::-1], 24, axis=0) * 1.0, 1.6)
     ghost = (back * (1 + grain) > 0.68) & ~TEXT
-    result = cleaned(TEXT | ghost)
+    gentle = sdude.explain(~(TEXT | ghost))
+    assert (~gentle.denoised)[ghost].mean() > 0.9 and "--strength 0.75" in gentle.warnings[0]
+    result = cleaned(TEXT | ghost, sdude.Auto(0.75))
     assert result[ghost].mean() < 0.4 and result[TEXT].mean() > 0.99
 
 

@@ -24,7 +24,7 @@ _STREAK = 0.004  # Its greatest width, over the sheet's: under 1 mm.
 def artefacts(ink: Mask) -> Mask:
     """The pixels of a whole page's borders, punched holes and streaks."""
     paper = Marks.of(~ink)
-    solid = ink | paper.painted(paper.area < _PINHOLE).view(bool)
+    solid = ink | paper.mask(paper.area < _PINHOLE)
     found = _punched_holes(solid)
     for turns in range(4):
         np.rot90(found, turns)[...] |= _left_border(np.rot90(solid, turns))
@@ -55,7 +55,7 @@ def _punched_holes(ink: Mask) -> Mask:
     sized = (marks.side >= _PUNCH[0] * width) & (marks.side <= _PUNCH[1] * width)
     even = np.minimum(marks.height, marks.width) >= (1 - _ROUND) * marks.side
     full = np.abs(marks.area / (np.pi / 4 * marks.height * marks.width) - 1) <= _ROUND
-    return marks.painted(sized & even & full & (inset < _MARGIN * width)).view(bool)
+    return marks.mask(sized & even & full & (inset < _MARGIN * width))
 
 
 def _streaks(rest: Mask, ink: Mask) -> Mask:

@@ -4,11 +4,13 @@ All numbers here that are added or compared are log odds that a pixel is wrong.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdude.geometry.grid import Box, Mask
 from sdude.geometry.marks import Marks
+from sdude.methods.specks.bound import Bound
 from sdude.methods.specks.features import Components, Statistics, features
 from sdude.methods.specks.patches import PatchClassifier
 from sdude.methods.specks.repeats import repeat_dots, repeat_print
@@ -31,6 +33,9 @@ _PITTED, _UNPITTED = (0.1, 0.35, 0.6), (2.5, 0.0, -1.0)
 _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 
+BOLD = 0.75  # The least strength at which the `Bound` is lifted.
+_DOUBTFUL = -1.5  # Crumbs of writing are seldom all sure to be dirt, but mostly pass this.
+
 _GOES, _STAYS = 1, 2  # Verdicts. The first is also `True`, and neither is 0, which is not painted.
 
 _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more often its own.
@@ -39,6 +44,12 @@ _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
 _TIMID = 0.3  # and what their mean lacks: both learned from pages on which dust had stayed.
 _SURELY_PRINT = -6.25  # By the U-Net. The page's own classifier hardly ever overrules that.
+
+
+class Verdict(NamedTuple):
+    flips: Mask
+    held_back: Mask  # Pixels that seem wrong too, but that the `Bound` does not let change.
+    odds: Floats  # That each pixel is wrong.
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,7 @@ class Classifier:
     unstained: float  # What is taken from the odds of a large mark,
     unpitted: float  # and from those of a hole.
     patches: PatchClassifier | None
+    bound: Bound | None
 
     @classmethod
     def of(cls, dirt: Dirt, strength: float, pool: ThreadPool) -> "Classifier":
@@ -60,13 +72,14 @@ class Classifier:
         least = float(np.interp(strength, (0, 0.5, 1), _LEAST))
         unstained = float(np.interp(dirt.blots, _BLOTTED, _UNSTAINED))
         unpitted = float(np.interp(dirt.pinholes, _PITTED, _UNPITTED))
-        return cls(dirt.statistics, least, unstained, unpitted, patches)
+        bound = None if strength >= BOLD else Bound.of(dirt.statistics)
+        return cls(dirt.statistics, least, unstained, unpitted, patches, bound)
 
-    def flips(self, ink: Mask, seen: Box) -> tuple[Mask, Floats]:
-        """The pixels to flip, and the odds that each is wrong, if the networks see `seen`."""
+    def judge(self, ink: Mask, seen: Box) -> Verdict:
+        """Which pixels to flip, if the networks see the box `seen`."""
         odds = np.full(ink.shape, -np.inf, np.float32)
         if not ink[seen].any():
-            return np.zeros(ink.shape, bool), odds
+            return Verdict(np.zeros_like(ink), np.zeros_like(ink), odds)
         parts = Components.of(ink)
         odds[seen] = shipped = log_odds(features(parts, self.statistics), seen)
         odds -= np.float32(self.unpitted) * ~ink
@@ -81,7 +94,12 @@ class Classifier:
             whole = np.where(chance > least, _GOES, _STAYS)  # A dot stays or goes whole.
             marks.painted(whole * (marks.area <= SMALL), verdicts)
         parts.marks.painted(in_rows(parts.marks, of_marks > least / 2) * _STAYS, verdicts)
-        return verdicts == _GOES, odds
+        flips = proposed = verdicts == _GOES
+        if self.bound is not None:
+            doubtful = np.zeros_like(ink)
+            doubtful[seen] = shipped > _DOUBTFUL
+            flips = self.bound.permitted(proposed, doubtful, parts.marks)
+        return Verdict(flips, proposed & ~flips, odds)
 
     def _temper(self, marks: Marks, odds: Floats, ink: Mask) -> None:
         """Lower the odds of each pixel of ink in the light of its whole mark."""

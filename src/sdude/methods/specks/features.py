@@ -5,14 +5,13 @@ mark's own measures and the page's usual ones.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Marks, Plane
-from sdude.methods.specks.rows import in_rows
 
 PLANES = 8
 UNIT = 64  # The planes are bytes, in which this stands for 1.
@@ -46,20 +45,17 @@ class Components:
         return self.marks.outlines(self.ink)
 
     @cached_property
-    def cells(self) -> NDArray[np.uint64]:
+    def cells(self) -> NDArray[np.uint16]:
         """The pixels of ink in each square of a grid."""
-        ink = np.pad(self.ink, [(0, -length % _CELL) for length in self.ink.shape]).view(np.uint8)
-        bands = ink.reshape(len(ink) // _CELL, _CELL, -1).sum(axis=1, dtype=np.uint8)
-        return bands.reshape(len(bands), -1, _CELL).sum(axis=2)
+        return cell_counts(self.ink, _CELL)
 
     @cached_property
     def lone(self) -> Mask:
-        """Whether each mark has a cell to itself, and is no part of a dotted line."""
+        """Whether each mark has a cell to itself."""
         marks = self.marks
         (row, top), (column, left) = np.divmod(marks.top, _CELL), np.divmod(marks.left, _CELL)
         inside = (top + marks.height <= _CELL) & (left + marks.width <= _CELL)
-        lone = inside & (self.cells[row, column] == marks.area)
-        return lone & ~in_rows(marks, lone)
+        return inside & (self.cells[row, column] == marks.area)
 
 
 @dataclass(frozen=True)
@@ -114,6 +110,13 @@ def features(parts: Components, usual: Statistics) -> Features:
     ]
     of_holes = np.outer(np.arange(PLANES) == 2, _smallness(holes))
     return Features(parts, _bytes(np.array(of_marks)), _bytes(of_holes))
+
+
+def cell_counts(pixels: Mask, side: int) -> NDArray[np.uint16]:
+    """The true pixels in each square of a grid."""
+    padded = np.pad(pixels, [(0, -length % side) for length in pixels.shape]).view(np.uint8)
+    bands = padded.reshape(len(padded) // side, side, -1).sum(axis=1, dtype=np.uint8)
+    return reduce(np.add, (bands[:, column::side].astype(np.uint16) for column in range(side)))
 
 
 def _bytes(planes: NDArray[np.float64]) -> Plane:

@@ -11,7 +11,7 @@ from sdude.geometry.marks import Marks
 from sdude.methods.parameters import Specks
 from sdude.methods.plan import Outcome, Removal
 from sdude.methods.specks.artefacts import artefacts
-from sdude.methods.specks.classifier import Classifier
+from sdude.methods.specks.classifier import BOLD, Classifier
 from sdude.methods.specks.features import LONGEST
 from sdude.methods.specks.survey import Dirt
 from sdude.neural.network import Floats
@@ -19,8 +19,13 @@ from sdude.runtime.threads import ThreadPool
 
 _TILE = 1024  # Tiles keep their places in the whole array, so that its blocks agree with it.
 _CONTEXT = 48  # Pixels around a tile that the network is shown.
-_HIGH = 0.75  # The least strength at which borders, punched holes and streaks go.
 _LISTED = 24  # Removals that an outcome lists.
+_STAINED = 0.005  # The share of the ink that must be held back for the user to be told.
+
+STAINS_KEPT = (
+    "some marks look like stains, show-through or haze, but may be faint print, so they were kept; "
+    "to remove them, use --strength 0.75, or method=sdude.Auto(0.75), and check the result"
+)
 
 Corner = NDArray[np.intp]
 
@@ -46,13 +51,16 @@ class SpecksPlan:
         ink = (grid.symbols if grid.surround is None else grid.surround) == self.ink
         flipped = self._artefacts_in(ink, origin)
         ink &= ~flipped
+        held_back: list[int] = []
 
         def clean(tile: Corner) -> list[tuple[float, Removal]]:
             near, seen = (np.maximum(tile - margin, 0) for margin in (LONGEST, _CONTEXT))
             window = ink[_box(near, tile + _TILE + LONGEST)]
-            flips, odds = classifier.flips(window, _box(seen, tile + _TILE + _CONTEXT, near))
+            verdict = classifier.judge(window, _box(seen, tile + _TILE + _CONTEXT, near))
             first, last = np.maximum(tile, corner), np.minimum(tile + _TILE, corner + grid.shape)
-            flips, odds = flips[_box(first, last, near)], odds[_box(first, last, near)]
+            own = _box(first, last, near)
+            flips, odds = verdict.flips[own], verdict.odds[own]
+            held_back.append(np.count_nonzero(verdict.held_back[own]))
             if grid.counted is not None:
                 flips &= grid.counted[_box(first, last, corner)]
             flipped[_box(first, last)] ^= flips
@@ -64,7 +72,12 @@ class SpecksPlan:
         found.sort(key=lambda each: -each[0])
         removals = sorted((each for _, each in found[:_LISTED]), key=lambda each: each.chance)
         symbols = grid.symbols ^ flipped[_box(corner, corner + grid.shape)]
-        return Outcome(grid.with_symbols(symbols, grid.counted), removals=tuple(removals))
+        is_stained = sum(held_back) > _STAINED * np.count_nonzero(grid.symbols == self.ink)
+        return Outcome(
+            grid.with_symbols(symbols, grid.counted),
+            removals=tuple(removals),
+            warnings=(STAINS_KEPT,) * bool(is_stained),
+        )
 
     def _artefacts_in(self, ink: Mask, origin: Corner) -> Mask:
         """Those of the page's artefacts that lie in this part of it."""
@@ -81,7 +94,7 @@ def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool)
     """The plan for a page in which `survey` found this `dirt`."""
     if dirt is None:
         return SpecksPlan(method)
-    found = Marks.of(artefacts(page.symbols == dirt.ink)) if method.strength >= _HIGH else None
+    found = Marks.of(artefacts(page.symbols == dirt.ink)) if method.strength >= BOLD else None
     return SpecksPlan(method, dirt.ink, Classifier.of(dirt, method.strength, pool), found)
 
 

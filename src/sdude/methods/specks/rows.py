@@ -1,4 +1,4 @@
-"""Find the dots of leaders and dotted lines. Each looks like a speck, but dirt keeps no step."""
+"""Find the dots of leaders and dotted lines. Unlike them, dust is not evenly spaced."""
 
 from collections.abc import Iterator
 
@@ -8,26 +8,30 @@ from sdude.geometry.grid import Mask
 from sdude.geometry.marks import Indices, Ints, Marks, Plane
 from sdude.runtime.jit import kernel
 
-_AREAS = 4, 120  # Of a dot. Smaller marks are so many in dust that they line up by chance.
-_PITCH = 48  # The longest step, in pixels: that of leaders at 600 dpi.
+_MOST_AREA = 120  # Of a dot, in pixels.
+_PITCH = 64  # The longest step, in pixels: that of a grid of 5 mm at 300 dpi.
+_TINY, _TINY_PITCH = 4, 20  # Dust has so many smaller marks that they must keep short, true steps.
 _SWERVE = 3  # Pixels by which a dot may lie off the course of the two before it,
 _UNEVEN = 1.5  # and by which its step may differ in length.
 _LENGTH = 5  # The fewest dots in a row. Dense dust makes rows of four.
 _LARGE = 20  # Pixels. Specks of this area are too few to line up, so such dots may stray further.
 _MARGIN = _PITCH + 2 * _SWERVE * _LENGTH
-_REACHES = 8, 20, _PITCH  # Short steps are tried first, which settles the many dots of a screen.
+_REACHES = 8, _TINY_PITCH, _PITCH  # Short steps go first, which settles the many dots of a screen.
 _PIECE = 4096  # Dots whose neighbours are listed at once. This bounds the memory.
 _NONE = _MARGIN**2  # More than any dot misses its course by.
 
 
 def in_rows(marks: Marks, asked: Mask) -> Mask:
     """Which of the `asked` marks lie in an evenly spaced row of their like, straight or curved."""
-    dots = np.flatnonzero((marks.area >= _AREAS[0]) & (marks.area <= _AREAS[1]))
+    dots = np.flatnonzero(marks.area <= _MOST_AREA)
     areas, found = np.zeros(np.add(marks.shape, 2 * _MARGIN), np.uint8), np.zeros_like(asked)
     rows, columns = np.add(marks.centres(dots), _MARGIN, dtype=np.intp)
     areas[rows, columns] = area = marks.area[dots]
     for reach in _REACHES:
-        for own, other in _pairs(rows, columns, np.flatnonzero((asked & ~found)[dots]), reach):
+        fit = np.flatnonzero((area >= _TINY) | (reach <= _TINY_PITCH))
+        starts = np.flatnonzero((asked & ~found)[dots[fit]])
+        for pair in _pairs(rows[fit], columns[fit], starts, reach):
+            own, other = fit[pair[0]], fit[pair[1]]
             down, across = rows[other] - rows[own], columns[other] - columns[own]
             is_like = (3 * area[own] <= 5 * area[other]) & (3 * area[other] <= 5 * area[own])
             kept = np.flatnonzero(is_like & (abs(down) <= reach) & ((down != 0) | (across != 0)))
@@ -64,6 +68,7 @@ def _followed(
     pitch, counts = np.sqrt(down**2 + across**2), np.zeros(len(area), np.intp)
     # A speck that sticks to a large dot leaves it like its neighbours, but moves its centre.
     swerve = np.minimum(1 + pitch.astype(np.intp) // 6, _SWERVE) << (area >= _LARGE)
+    swerve[area < _TINY] = 1
     uneven = np.where(area < _LARGE, _UNEVEN, 2 * _SWERVE)
     squares = np.ceil((pitch - uneven).clip(min=1) ** 2), (pitch + uneven) ** 2
     walks = np.array([rows, columns, down, across, area, swerve, *squares], np.intp)
