@@ -1,6 +1,7 @@
 """Remove noise from discrete data, with no settings and no clean examples."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,7 +14,10 @@ if TYPE_CHECKING:
     from sdude.methods.parameters import Auto, Dude, Islands, Learned, Quadtree, SDude, Specks
     from sdude.model.channel import Channel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+# ONNX Runtime starts an uploader and stores a device ID unless this is set before it is imported.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 __all__ = [
     "Auto",

@@ -1,7 +1,12 @@
 """Errors that a user can cause. Each message names the cause and the cure."""
 
 import importlib
+import re
 from types import ModuleType
+
+_NO_MEMORY = re.compile(
+    "bad.alloc|(failed to|cannot|could not) allocate|out of memory|allocation failed", re.IGNORECASE
+)
 
 
 class SdudeError(Exception):
@@ -18,6 +23,11 @@ class InvalidType(SdudeError, TypeError):
 
 class SdudeWarning(UserWarning):
     """The work was done, but the data allowed less than was asked."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an allocation failed. Libraries in C++ say so only in the text of their errors."""
+    return isinstance(error, MemoryError) or bool(_NO_MEMORY.search(str(error)))
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

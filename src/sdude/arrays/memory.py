@@ -82,6 +82,7 @@ class Data:
     def decode(self, symbols: Array, grid: Grid, alphabet: Alphabet, pool: ThreadPool) -> Array:
         """A new array of values, with the cells that `grid` does not count as they were."""
         values = alphabet.decode(symbols, pool).reshape(self.values.shape)
+        values = values.astype(self.values.dtype, copy=False)  # An alphabet has native byte order.
         if np.may_share_memory(values, self.values):
             values = values.copy()
         if grid.counted is not None:

@@ -31,6 +31,7 @@ class _Commands(click.Group):
     """Turns whatever a user can cause into a message and an exit code."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        process.occupy_closed_streams()
         process.tune()
         return super().__call__(*args, **kwargs)
 

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 @options.overwrite
 @click.option("--skip-existing", is_flag=True, help="Pass over files whose output exists.")
 @click.option(
-    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use; all of them."
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use; all that are available."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Send GeoTIFF and Zarr to a Dask cluster.")
 def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:

@@ -38,6 +38,8 @@ class Command(click.Command):
 def say(line: str, *, aside: bool = False) -> None:
     """Print a result, on stderr if it must stand `aside` for a file that goes to stdout."""
     stream = sys.stderr if aside else sys.stdout
+    if stream is None:  # The caller closed it, and so wants none of this.
+        return
     encoding = stream.encoding or "utf-8"
     line = printable(line).encode(encoding, "backslashreplace").decode(encoding)
     with _lock:
@@ -72,7 +74,9 @@ def warn(line: str) -> None:
 
 
 def check_stdout(destination: Path) -> None:
-    """Refuse to write a file to a terminal."""
+    """Refuse to write a file to a stdout that is closed or is a terminal."""
+    if destination == STREAM and sys.stdout is None:
+        raise UsageError("-o - needs stdout, which is closed; name a file")
     if destination == STREAM and sys.stdout.isatty():
         raise UsageError("-o - would write the file to the terminal; redirect it, or name a file")
 
@@ -80,7 +84,7 @@ def check_stdout(destination: Path) -> None:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the fraction done. Only a terminal shows it."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield lambda done: None
         return
     from rich.console import Console

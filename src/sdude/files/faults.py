@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdude.errors import InvalidValue, SdudeError
+from sdude.errors import InvalidValue, SdudeError, is_out_of_memory
 
 
 class UnusableNames(InvalidValue):
@@ -20,8 +20,8 @@ def _cause(error: BaseException) -> str:
         return "interrupted; files that were not finished have not been written"
     if isinstance(error, SdudeError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "there is not enough memory"
+    if is_out_of_memory(error):
+        return "there is not enough memory; free some, or use fewer --jobs"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return f"a fault in sdude: {type(error).__name__}: {error}"

@@ -21,7 +21,7 @@ ValueCounts = dict[float, int]  # How many cells hold each value, in ascending o
 @contextmanager
 def opened(path: Path, options: ReadOptions) -> Iterator[Source]:
     """Open a file, or stdin."""
-    if path == STREAM and sys.stdin.isatty():
+    if path == STREAM and (sys.stdin is None or sys.stdin.isatty()):
         raise InvalidValue("nothing is piped in; name a file instead")
     with open_source(sys.stdin.buffer if path == STREAM else path, options) as source:
         yield source

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import BinaryIO
 
 from sdude.formats import convert
-from sdude.formats.document import Document, lossy
+from sdude.formats.document import Document, damaged, lossy
 from sdude.formats.named import path_of
 from sdude.formats.page import FormatError, Page
 from sdude.formats.sidecars import header_of

@@ -12,7 +12,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from sdude.errors import SdudeError
+from sdude.errors import SdudeError, is_out_of_memory
 from sdude.formats.page import FormatError, Page, ReadOptions
 from sdude.formats.pixels import QUARTER_TURNS, upright
 
@@ -211,12 +211,12 @@ def blaming_the_file(*, writing: bool = False) -> Iterator[None]:
         yield
     except (SdudeError, Warning):
         raise
-    except MemoryError as error:
-        raise FormatError("the file does not fit in memory; split it, or free some") from error
     except Exception as error:
+        reason = error.__cause__ or error  # rasterio's own message only points to its cause.
+        if is_out_of_memory(reason):
+            raise FormatError("the file does not fit in memory; split it, or free some") from error
         if writing and isinstance(error, OSError) and error.errno:
             raise
-        reason = error.__cause__ or error  # rasterio's own message only points to its cause.
         raise damaged(str(reason) or type(reason).__name__) from error
 
 

@@ -12,6 +12,7 @@ _ALLOCATIONS = 300_000  # Between collections of cycles: twice as many as start-
 # By glibc's number for it: the free bytes that a heap keeps, the most in a block from a heap, and
 # how many heaps there are. With one, each thread reuses what the others have freed.
 _MALLOC = {-1: 128 << 20, -3: 32 << 20, -8: 1}
+_STDERR = 2  # The last of the standard descriptors.
 
 
 def tune() -> None:
@@ -23,6 +24,13 @@ def tune() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting, size in _MALLOC.items():  # Memory that is given back costs a fault a page.
             mallopt(setting, size)
+
+
+def occupy_closed_streams() -> None:
+    """Keep our files off descriptors 0 to 2, where a library's messages would be written to them."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
+        pass
+    os.close(descriptor)
 
 
 def run_to_exit(main: Callable[[], object]) -> None:

@@ -34,10 +34,10 @@ def _next(waiting: deque[Job]) -> Job | None:
 
 
 def available_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use, within a container's CPU quota."""
+    import loky  # It takes a while to load, and a caller may give the number itself.
+
+    return loky.cpu_count()
 
 
 def rising(progress: Callable[[float], object]) -> Callable[[float], None]:
