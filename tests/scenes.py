@@ -1,5 +1,8 @@
 """A small noisy map or volume, what the library makes of it, and files to keep it in."""
 
+import html
+from pathlib import Path
+
 import numpy as np
 import rasterio
 import zarr
@@ -35,6 +38,16 @@ def save_raster(name, cells, driver="GTiff", **profile):
     profile = {"crs": "EPSG:32633", "transform": GRID, "dtype": cells.dtype} | profile
     with rasterio.open(name, "w", driver, *bands.shape[::-1], **profile) as raster:
         raster.write(bands)
+
+
+def save_vrt(name, source, shape=(48, 64)):
+    """A virtual raster of the first band of `source`, which is named from the VRT's folder."""
+    Path(name).write_text(
+        f'<VRTDataset rasterYSize="{shape[0]}" rasterXSize="{shape[1]}">'
+        '<VRTRasterBand band="1" dataType="Byte"><SimpleSource>'
+        f'<SourceFilename relativeToVRT="1">{html.escape(source)}</SourceFilename>'
+        "</SimpleSource></VRTRasterBand></VRTDataset>"
+    )
 
 
 def save_pyramid(name, series, version=3):

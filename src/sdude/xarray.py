@@ -1,13 +1,15 @@
 """Importing this module gives every `xarray.DataArray` the method `.sdude.denoise()`."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdude import api
+from sdude.arrays.flags import flag_warning
 from sdude.arrays.labelled import declared_nodata, is_statistic
 from sdude.arrays.memory import is_dask, nodata_of
-from sdude.errors import InvalidValue, require
+from sdude.errors import InvalidValue, SdudeWarning, require
 from sdude.model.channel import ChannelLike
 
 if TYPE_CHECKING:
@@ -30,9 +32,13 @@ class DataArrayAccessor:
 
         The arguments are those of `sdude.denoise`. `nodata` adds to the array's own. `protect` and
         `known` may be DataArrays on the same coordinates, which are broadcast by dimension name.
-        An array backed by Dask stays lazy. Stored statistics are dropped.
+        An array backed by Dask stays lazy. Stored statistics are dropped. A bit field or a
+        quality flag comes back unchanged, with a warning.
         """
         array = self._array
+        if text := flag_warning(array.name, array.attrs):
+            warnings.warn(f"{array.name or 'the array'}: {text}", SdudeWarning, stacklevel=2)
+            return array.copy()
         cells = _cells(array)
         options["nodata"] = nodata_of(array, options.get("nodata"), cells.dtype)
         if isinstance(protect := options.get("protect"), xarray.DataArray):

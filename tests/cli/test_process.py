@@ -150,3 +150,35 @@ def test_with_an_empty_cache_the_second_process_starts_before_the_slow_imports(n
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     done = subprocess.run([sys.executable, "-c", STARTS], env=environment, capture_output=True)
     assert done.stderr.strip() == b"started after []"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "import sdude.cli; sdude.cli.main('denoise land.png -o out.png --method islands'.split())",
+        "import numpy, sdude; sdude.denoise(numpy.tri(64, dtype=int), method=sdude.Islands())",
+        "from sdude.neural.onnx import run_onnx; run_onnx(None)",  # As a worker or training does.
+    ],
+)
+def test_telemetry_is_off_before_onnx_runtime_loads(land, call):
+    stand_in = "import os; print(os.environ['ORT_DISABLE_TELEMETRY'], flush=True); os._exit(0)"
+    Path("onnxruntime.py").write_text(stand_in)  # `python -c` looks in this folder first.
+    assert python("-c", call, env=os.environ | {"ORT_DISABLE_TELEMETRY": "0"}).stdout == "1\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "said"),
+    [
+        ("noisy.png -o out.png >&-", 0, ""),
+        ("noisy.png -o out.png --json <&- >&- 2>&-", 0, ""),
+        ("noisy.png -o - >&-", 2, "closed"),
+        ("- -o out.png <&-", 1, "nothing is piped in"),
+        ("noisy.png -o - >/dev/full", 1, "no space"),
+    ],
+)
+def test_a_closed_or_full_standard_stream(noisy, load, line, code, said):
+    command = f'"$0" -m sdude denoise --noise 0 {line}'
+    done = subprocess.run(["sh", "-c", command, sys.executable], capture_output=True, text=True)
+    assert done.returncode == code and said in done.stderr
+    assert "Traceback" not in done.stderr and "Exception" not in done.stderr
+    assert code or (load("out.png") == noisy).all()

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from sdude import api
+from sdude.neural import onnx
 
 TITLE = "\x1b]0;title\x07"
 
@@ -107,3 +108,21 @@ def test_a_photograph_among_scans_has_a_record_and_stops_no_command(run, save, l
     assert "page 2 is copied" in result.stderr and (load("out.tif", 1) == photograph).all()
     assert "page 2 has no discrete data" in run("compare in.tif out.tif").stderr
     assert "page 2 is copied" in run("inspect in.tif --noise 0").stderr
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.TIF", "a.nii.gz", "a.jpg", "a.nc"])
+def test_a_stump_is_called_damaged(run, name):
+    Path(name).write_bytes(b"\x89PNG\r")
+    said = run(f"inspect {name}", code=1).stderr
+    assert "truncated or damaged" in said and "GIF" not in said
+
+
+def test_a_failed_allocation_in_onnx_runtime_is_no_fault_of_ours(run, land, monkeypatch):
+    def exhausted(weights):
+        raise Exception("[ONNXRuntimeError] : 6 : RUNTIME_EXCEPTION : std::bad_alloc")
+
+    monkeypatch.setattr(onnx, "_session", exhausted)
+    said = run("denoise land.png -o out.png --method islands", code=1).stderr
+    assert "not enough memory" in said and "fault" not in said
+    with pytest.raises(MemoryError):
+        onnx.run_onnx(Path("any.onnx"))

@@ -1,5 +1,8 @@
 """Rasters as a GIS has them. GDAL, or xarray for NetCDF, reads each output back."""
 
+import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +13,7 @@ import rasterio.shutil
 import xarray as xr
 from numpy.testing import assert_array_equal
 from PIL import Image
+from rasterio.rpc import RPC
 from scenes import DUDE, GRID, cleaned, noisy_map, save_raster
 
 CELLS = noisy_map(nodata=255)
@@ -218,8 +222,9 @@ def test_netcdf_without_flags(run):
     xr.Dataset({"cover": cover}).to_netcdf("in.nc")
     run(f"denoise in.nc -o out.nc {DUDE}")
     assert_array_equal(xr.load_dataset("out.nc").cover, EXPECTED)
-    xr.Dataset({"cover": cover, "visits": cover}).to_netcdf("two.nc")
-    assert "cover, visits" in run("denoise two.nc -o no.nc", code=1).stderr
+    depth = (("y", "x"), CELLS, {"units": "m"})
+    xr.Dataset({"depth": depth, "height": depth}).to_netcdf("two.nc")
+    assert "depth, height" in run("denoise two.nc -o no.nc", code=1).stderr
     xr.Dataset({"cover": (("y", "x"), CELLS.astype("i2"))}).to_netcdf(
         "cut.nc", format="NETCDF3_CLASSIC"
     )
@@ -249,3 +254,94 @@ def test_a_streamed_table_counts_the_new_cells_of_compressed_tiles(run, monkeypa
     Path("in.tif.aux.xml").write_text(AUX, "utf-8")
     run(f"denoise in.tif -o out.tif {DUDE}")
     assert table(check("out.tif", "GTiff")) == TABLE
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("option", ["RPB", "RPCTXT"])
+def test_a_satellite_scene_keeps_its_coefficients_and_its_metadata(run, option):
+    names = RPC.__init__.__code__.co_varnames[1:15]
+    rpcs = RPC(**{name: [0.5] * 20 if "coeff" in name else 3 for name in names})
+    save_raster(
+        "in.tif", CELLS, crs=None, transform=None, rpcs=rpcs, profile="BASELINE", **{option: True}
+    )
+    Path("in.tif.aux.xml").unlink(missing_ok=True)
+    Path("in.tif.xml").write_text("<metadata/>")
+    run(f"denoise in.tif -o out.tif {DUDE}")
+    with rasterio.open("out.tif") as raster:
+        assert raster.rpcs.line_num_coeff == rpcs.line_num_coeff
+    assert Path("out.tif.xml").read_text() == "<metadata/>"
+
+
+@pytest.mark.parametrize(
+    ("source", "driver", "output"),
+    [
+        ("in.vrt", "VRT", "out.tif"),
+        ("in.img", "HFA", "out.img"),
+        ("in.img", "HFA", "out.tif"),
+        ("in.asc", "AAIGrid", "out.asc"),
+        ("in.asc", "AAIGrid", "out.tif"),
+    ],
+)
+def test_named_domains_of_metadata_are_kept_or_said_to_be_lost(run, source, driver, output):
+    save(source, driver)
+    own = '<Metadata domain="LINEAGE"><MDI key="model">7</MDI></Metadata>'
+    document = '<Metadata domain="xml:notes" format="xml"><note/></Metadata>'
+    path = Path(source if driver == "VRT" else f"{source}.aux.xml")
+    text = path.read_text() if path.exists() else AUX
+    text = re.sub("</(PAM|VRT)RasterBand>", rf"{own}\g<0>{own}{document}", text)
+    path.write_text(text)
+    said = run(f"denoise {source} -o {output} {DUDE}").stderr
+    with rasterio.open(output) as raster:
+        assert raster.tags(ns="LINEAGE") == raster.tags(1, ns="LINEAGE") == {"model": "7"}
+        assert raster.tags(1)["YEAR"] == "2021"
+        assert bool(raster.tags(ns="xml:notes")) != ("xml:notes is left out" in said)
+
+
+@pytest.mark.parametrize("output", ["out.sdat", "out.tif"])
+def test_a_saga_grid(run, output):
+    save_raster("in.sdat", CELLS, "SAGA", nodata=255)
+    run(f"denoise in.sdat -o {output} {DUDE}")
+    check(output, "SAGA" if output == "out.sdat" else "GTiff")
+    with rasterio.open(output) as raster:
+        assert raster.crs.to_epsg() == 32633
+    assert ".sdat" in run("denoise in.sgrd -o no.tif", code=1).stderr
+
+
+@pytest.mark.parametrize("kind", ["uint8", "palette", "int16", "float32"])
+def test_a_geopackage_keeps_its_other_layers(run, kind):
+    cells = noisy_map((300, 400)).astype("uint8" if kind == "palette" else kind)
+    cells[::7, ::9] = nodata = -32768 if kind == "int16" else 255
+    save_raster("tile.tif", cells, nodata=nodata)
+    with rasterio.open("tile.tif", "r+") as raster:
+        raster.update_tags(1, STATISTICS_MEAN=7)
+        if kind == "palette":
+            raster.write_colormap(1, {n: (n, 9, 200, 255) for n in range(256)})
+    lossless = {"tile_format": "PNG"} if cells.itemsize == 1 else {}
+    rasterio.shutil.copy("tile.tif", "in.gpkg", driver="GPKG", **lossless)
+    with rasterio.open("in.gpkg", "r+", **lossless) as raster:
+        raster.build_overviews([2])
+    with closing(sqlite3.connect("in.gpkg")) as database:
+        database.executescript(
+            "CREATE TABLE legend (name TEXT); INSERT INTO legend VALUES ('water');"
+            "INSERT INTO gpkg_contents (table_name, data_type) VALUES ('legend', 'attributes')"
+        )
+    run(f"denoise in.gpkg -o out.gpkg {DUDE}")
+    assert "legend" in run(f"denoise in.gpkg -o out.tif {DUDE}").stderr
+    expected = cleaned(cells, nodata=nodata)
+    for name in "out.gpkg", "out.tif":
+        with rasterio.open(name) as raster:
+            assert (raster.nodata, raster.transform, raster.overviews(1)) == (nodata, GRID, [2])
+            assert "STATISTICS_MEAN" not in raster.tags(1)
+            assert_array_equal(raster.read(), [expected])
+            assert (raster.read(1, out_shape=(150, 200)) == expected[::2, ::2]).mean() > 0.95
+    with closing(sqlite3.connect("out.gpkg")) as database:
+        assert database.execute("SELECT * FROM legend").fetchall() == [("water",)]
+
+
+def test_a_geopackage_of_several_rasters_or_with_unsaved_changes_is_refused(run):
+    save_raster("in.gpkg", CELLS, "GPKG", raster_table="early")
+    Path("in.gpkg-wal").write_text("changes")
+    assert "close the program" in run("denoise in.gpkg -o out.gpkg", code=1).stderr
+    Path("in.gpkg-wal").unlink()
+    save_raster("in.gpkg", CELLS, "GPKG", raster_table="late", append_subdataset=True)
+    assert "early, late" in run("denoise in.gpkg -o out.gpkg", code=1).stderr

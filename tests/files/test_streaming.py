@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 import signal
 import threading
@@ -11,11 +12,12 @@ import rasterio
 import tifffile
 import zarr
 from rasterio.enums import Resampling
+from scenes import save_raster, save_vrt
 
 import sdude
 from sdude import samples
 from sdude.arrays import blocks, first_pass
-from sdude.files import finished, large, lazy, schedulers, streaming
+from sdude.files import finished, large, lazy, resume, schedulers, streaming
 from sdude.formats.volumes.zarr import ZarrArray
 
 LAND = sdude.add_noise(samples.labels((300, 420), 5), 0.1, seed=0) + 1
@@ -235,6 +237,36 @@ def test_only_sound_blocks_of_the_same_work_are_taken_up(run, stop_after, change
         kept.write_bytes(kept.read_bytes()[:-100] + bytes(500))
     run(f"denoise in.zarr -o out.zarr --method dude -k {k}")
     assert (cells("out.zarr") == sdude.denoise(noisy, method=sdude.Dude(k), nodata=0)).all()
+
+
+def test_a_raster_that_is_replaced_deep_below_a_vrt_restarts_the_run(run, stop_after):
+    save_raster("cells.tif", LAND)
+    save_vrt("inner.vrt", "cells.tif", LAND.shape)
+    save_vrt("outer.vrt", "inner.vrt", LAND.shape)
+    line, old = f"denoise outer.vrt -o out.tif --jobs 1 {DUDE}", Path("cells.tif").stat()
+    stop_after(4)
+    run(line, code=130)
+    save_raster("cells.tif", LAND + 10)
+    os.utime("cells.tif", ns=(old.st_atime_ns, old.st_mtime_ns))
+    stop_after(99)
+    run(line)
+    assert (cells("out.tif") == sdude.denoise(LAND + 10, method=sdude.Dude(2))).all()
+
+
+def test_any_change_to_sdudes_own_files_restarts_a_run(monkeypatch, tmp_path):
+    monkeypatch.setattr(resume, "_PACKAGE", tmp_path)
+    Path("__pycache__").mkdir()
+    Path("weights.onnx").write_bytes(b"old")
+    before = resume.fingerprint([])
+    Path("__pycache__/kernel.nbc").write_bytes(b"compiled meanwhile")
+    assert resume.fingerprint([]) == before
+    Path("weights.onnx").write_bytes(b"new")
+    assert resume.fingerprint([]) != before
+
+
+def test_a_source_that_is_no_local_file_is_never_resumed():
+    save_vrt("in.vrt", "/vsimem/cells.tif")
+    assert resume.fingerprint([Path("in.vrt")]) != resume.fingerprint([Path("in.vrt")])
 
 
 def test_a_signal_while_chunks_are_written_leaves_nothing(run, monkeypatch):

@@ -130,7 +130,8 @@ def test_slicers_layers_names_and_extents(run):
 def test_the_data_of_a_detached_header_is_never_replaced_by_a_copys(run):
     SimpleITK.WriteImage(itk_volume(), "a.nhdr")
     Path("a.nhdr").rename("b.nhdr")
-    assert "part of the input" in run(f"denoise b.nhdr -o a.nhdr --overwrite {DUDE}", code=1).stderr
+    run(f"denoise b.nhdr -o a.nhdr --overwrite {DUDE}")
+    assert_array_equal(nrrd.read("a.nhdr")[0], EXPECTED)
     assert_array_equal(nrrd.read("b.nhdr")[0], VOXELS)
 
 
@@ -165,8 +166,10 @@ def test_what_surrounds_a_pyramid_is_safe(run):
     zarr.create_group("image.zarr/labels")
     save_pyramid(labels := "image.zarr/labels/cells", SERIES[:1])
     assert labels in run("denoise image.zarr -o out.zarr", code=1).stderr
-    assert "no label pyramid" in run(f"denoise {labels} -o image.zarr --overwrite", code=1).stderr
-    assert "inside" in run(f"denoise {labels} -o {labels}/s0 --overwrite", code=1).stderr
+    assert "holds an input" in run(f"denoise {labels} -o image.zarr --overwrite", code=2).stderr
+    save_pyramid("other.zarr", SERIES[:1])
+    assert "no label pyramid" in run("denoise other.zarr -o image.zarr --overwrite", code=1).stderr
+    assert "inside" in run(f"denoise {labels} -o {labels}/s0 --overwrite", code=2).stderr
     assert "one level" in run(f"denoise {labels}/s0 -o one.zarr --noise 0").stderr
     run(f"denoise {labels} -o {labels} --overwrite {DUDE}")
     assert_array_equal(zarr.open_array(f"{labels}/s1"), CLEANED[:1, :, ::2, ::2])

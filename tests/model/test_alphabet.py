@@ -1,6 +1,9 @@
+import dask.array as da
 import numpy as np
 import pytest
+from scenes import METHOD, cleaned, noisy_map
 
+import sdude
 from sdude.model.alphabet import Alphabet, Histogram
 from sdude.runtime.threads import ThreadPool
 
@@ -23,3 +26,12 @@ def test_true_may_be_any_byte_but_zero():
     histogram = Histogram.of(data, data[:0], ThreadPool())
     assert histogram.counts.tolist() == [1, 3]
     assert Alphabet(histogram.values).encode(data, False, ThreadPool()).tolist() == [0, 1, 1, 1]
+
+
+@pytest.mark.parametrize("dtype", [">i2", ">f4", ">U2"])
+def test_an_array_keeps_its_byte_order(dtype):
+    noisy = noisy_map().astype(dtype)
+    for given in noisy, da.from_array(noisy, 20):
+        result = np.asarray(sdude.denoise(given, 0.1, method=METHOD))
+        assert result.dtype == dtype and (result == cleaned(noisy_map()).astype(dtype)).all()
+    assert sdude.add_noise(noisy, 0.1).dtype == dtype

@@ -1,8 +1,10 @@
+import io
+import os
 import threading
 
 import pytest
 
-from sdude.runtime.threads import ThreadPool, rising
+from sdude.runtime.threads import ThreadPool, available_cores, rising
 
 
 def test_spans_cover_the_range_in_order_and_report_their_part():
@@ -41,3 +43,17 @@ def test_an_error_cancels_the_jobs_that_wait():
     with pytest.raises(ZeroDivisionError):
         ThreadPool(2).map(lambda job: begun.append(job) or 1 / 0, range(100))
     assert len(begun) <= 2
+
+
+def test_a_containers_quota_bounds_the_cores(monkeypatch):
+    quota, exists, real_open = "/sys/fs/cgroup/cpu.max", os.path.exists, open
+
+    def fake_open(path, *arguments, **options):
+        is_quota = path == quota
+        return io.StringIO("250000 100000") if is_quota else real_open(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(64)))
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or exists(path))
+    monkeypatch.setattr("builtins.open", fake_open)
+    assert available_cores() == 3

@@ -41,13 +41,13 @@ def compare(reference: Path, other: Path, output: Path | None, **flags: Any) -> 
     if output and output != STREAM and output.suffix.lower() not in (".csv", ".txt", ""):
         raise UsageError("-o saves a table, so it needs a name that ends in .csv")
 
-    from sdude.files import jobs
     from sdude.files.channels import listed
     from sdude.files.confusion import confusion
+    from sdude.files.ledger import check_clashes
     from sdude.files.outputs import atomic_write
     from sdude.formats.tables.matrices import confusion_csv
 
-    jobs.check_clashes([], {"reference": reference, "other": other}, {"-o": output})
+    check_clashes([], {"reference": reference, "other": other}, {"-o": output})
     pairs = confusion(reference, other, options.read_options(flags), flags["nodata"], terminal.warn)
     rows = sorted({clean for clean, _ in pairs})
     columns = sorted({value for pair in pairs for value in pair})

@@ -29,19 +29,20 @@ def corrupt(path: Path, output: Path, seed: int | None, overwrite: bool, **flags
 
     import numpy as np
 
-    from sdude.files import jobs
     from sdude.files.channels import load_noise
     from sdude.files.corruption import Corruption
+    from sdude.files.jobs import Job
+    from sdude.files.ledger import check_clashes
     from sdude.files.records import portion
 
     terminal.check_stdout(output)
-    jobs.check_clashes([jobs.Job(path, output)], {"channel": flags["channel"]}, {})
+    ledger = check_clashes([job := Job(path, output)], {"channel": flags["channel"]}, {})
     noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
-    work = Corruption(noise, flags["nodata"], np.random.default_rng(seed), terminal.warn)
+    work = Corruption(noise, flags["nodata"], np.random.default_rng(seed), terminal.warn, ledger)
     if noise:
         compiling.prepare()
     with naming(path):
-        work.run(jobs.Job(path, output), options.read_options(flags), overwrite=overwrite)
+        work.run(job, options.read_options(flags), overwrite=overwrite)
     for text in work.notes:
         terminal.note(f"{path}: {text}")
     changed = portion(work.changed, work.pixels)

@@ -38,7 +38,10 @@ if TYPE_CHECKING:
 @options.overwrite
 @click.option("--skip-existing", is_flag=True, help="Pass over files whose output exists.")
 @click.option(
-    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use; all that are available."
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Cores to use; all that are available.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Send GeoTIFF and Zarr to a Dask cluster.")
 def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
@@ -54,7 +57,8 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
 
     from sdude.api import as_pool
     from sdude.files.batch import Batch
-    from sdude.files.jobs import Job, batch_jobs, book_job, check_clashes, is_batch
+    from sdude.files.jobs import Job, batch_jobs, book_job, is_batch
+    from sdude.files.ledger import check_clashes
     from sdude.files.pipeline import FileResult, Pipeline
 
     book = book_job(inputs, output, terminal.note)
@@ -64,7 +68,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
     if flags["regions"] and len(jobs) > 1:
         raise UsageError("--regions draws one page; --report shows the regions of many")
     terminal.check_stdout(Path(output))
-    check_clashes(
+    ledger = check_clashes(
         jobs,
         reads={name: flags[name] for name in ("channel", "loss", "protect", "known")},
         writes={f"--{name}": flags[name] for name in ("report", "regions")},
@@ -88,6 +92,7 @@ def denoise(inputs: tuple[Path, ...], output: str, **flags: Any) -> None:
             stack.enter_context(cluster(flags["scheduler"], terminal.note))
         pipeline = Pipeline(
             settings,
+            ledger,
             overwrite=flags["overwrite"],
             on_cluster=bool(flags["scheduler"]),
             report=_report(stack, flags) if flags["report"] else None,

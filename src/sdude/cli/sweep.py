@@ -49,13 +49,13 @@ def sweep(path: Path, output: Path | None, k: int, m: tuple[int, ...], **flags: 
 
     import numpy as np
 
-    from sdude.files import jobs
     from sdude.files.channels import channel_for, load_noise
     from sdude.files.inputs import only_page, valid, value_counts
+    from sdude.files.ledger import check_clashes
     from sdude.files.outputs import atomic_write
     from sdude.report import sweep as experiment
 
-    jobs.check_clashes([], {"clean": path, "channel": flags["channel"]}, {"-o": output})
+    check_clashes([], {"clean": path, "channel": flags["channel"]}, {"-o": output})
     page, nodata = only_page(path, options.read_options(flags)), flags["nodata"]
     noise = load_noise(flags["channel"] or flags["noise"], terminal.warn)
     with ExitStack() as stack:

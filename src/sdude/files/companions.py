@@ -1,39 +1,58 @@
 """Writing the files that belong beside an output: headers, world files, attribute tables."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
 
 from sdude.files import STREAM
-from sdude.files.jobs import Job
+from sdude.files.jobs import Job, check_replaceable
+from sdude.files.ledger import Ledger
 from sdude.files.outputs import atomic_write, is_stream
-from sdude.formats import FormatError
+from sdude.formats import FormatError, Page, Source
+from sdude.formats.catalogue import suffix_of
 from sdude.formats.document import Companions
-from sdude.formats.sidecars import in_force, overviews_of
+from sdude.formats.parts import named_in, parts_of
+from sdude.formats.sidecars import in_force, overviews_of, sidecars_of
 
 
-def write_companions(
-    files: Companions, job: Job, parts: Sequence[Path], *, overwrite: bool
+def write_copy(
+    source: Source,
+    file: BinaryIO,
+    change: Callable[[Page], np.ndarray],
+    job: Job,
+    ledger: Ledger,
+    overwrite: bool,
 ) -> list[str]:
+    """Write the job's output to `file` and its companions beside it, and return all the notes."""
+    suffix = suffix_of(job.destination)
+    source.write(file, suffix, change, job.output_name, partial(ledger.reserve, job))
+    check_replaceable(job, source)
+    return [*source.notes, *write_companions(source.companions, job, ledger, overwrite)]
+
+
+def write_companions(files: Companions, job: Job, ledger: Ledger, overwrite: bool) -> list[str]:
     """Put the files beside the job's output, and return notes on what is amiss there.
 
     Call this just before the output takes its name, so that it never appears without them.
-    `parts` are the input's own companions, which are replaced only if the input is.
     """
     destination = job.destination
     if destination == STREAM or is_stream(destination):
-        lost = ", ".join(sorted(path.name for path in parts) or sorted(files))
+        lost = ", ".join(sorted(path.name for path in sidecars_of(job.source)) or sorted(files))
         return [f"a stream cannot carry {lost}; give -o a file name"] if files else []
-    in_place = os.path.realpath(job.source) == os.path.realpath(destination)
-    inputs = set() if in_place else set(map(os.path.realpath, [job.source, *parts]))
-    with ExitStack() as stack:
+    # Under the lock, the second of two outputs that share a file finds it written.
+    with ledger.lock, ExitStack() as stack:
         for name, data in files.items():
-            if _holds(path := destination.with_name(name), data):
+            path, is_free = destination.with_name(name), ledger.reserve(job, name)
+            if _holds(path, data):
                 continue
-            if os.path.realpath(path) in inputs:
-                raise FormatError(f"{path} is part of the input; give the output another name")
-            stack.enter_context(atomic_write(path, overwrite=overwrite)).write_bytes(data)
+            if not is_free:
+                raise FormatError(f"{ledger.refusal(job, path)}; give the output another name")
+            writing = atomic_write(path, overwrite=overwrite, like=_most_private(destination))
+            stack.enter_context(writing).write_bytes(data)
     written = {name.casefold() for name in files}
     return [
         *(
@@ -45,7 +64,18 @@ def write_companions(
             for path in in_force(destination)
             if path.name.casefold() not in written
         ),
+        *(
+            f"{path} is left as it was, and is no longer part of {destination.name}"
+            for path in named_in(destination)
+            if path.name.casefold() not in written
+        ),
     ]
+
+
+def _most_private(destination: Path) -> Path | None:
+    """Of the file that is replaced, the part that others may do least with."""
+    parts = filter(Path.is_file, parts_of(destination)) if destination.exists() else ()
+    return min(parts, key=lambda part: (part.stat().st_mode & 0o077).bit_count(), default=None)
 
 
 def _holds(path: Path, data: bytes) -> bool:

@@ -11,14 +11,14 @@ import numpy as np
 from sdude.experiments import add_noise
 from sdude.files import STREAM, Warn
 from sdude.files.channels import GivenNoise, channel_for
-from sdude.files.companions import write_companions
+from sdude.files.companions import write_companions, write_copy
 from sdude.files.faults import naming
 from sdude.files.inputs import ValueCounts, opened, valid, value_counts
-from sdude.files.jobs import Job, check_replaceable
+from sdude.files.jobs import Job
 from sdude.files.large import claim, large_file, pages_in
+from sdude.files.ledger import Ledger
 from sdude.files.outputs import writing
 from sdude.formats import Page, ReadOptions
-from sdude.formats.catalogue import suffix_of
 from sdude.formats.discrete import accept
 from sdude.formats.large import LargeArray, page_in, slabs
 from sdude.model.channel import Channel
@@ -34,6 +34,7 @@ class Corruption:
     nodata: tuple[float, ...]
     random: np.random.Generator  # One stream, so that no two pages get the same noise.
     warn: Warn
+    ledger: Ledger
     changed: int = 0
     pixels: int = 0
     notes: list[str] = field(default_factory=list)
@@ -54,12 +55,7 @@ class Corruption:
             writing(job.destination, overwrite=overwrite) as file,
             opened(job.source, reading) as source,
         ):
-            source.write(file, suffix_of(job.destination), noisy, job.output_name)
-            check_replaceable(job, source)
-            self.notes += source.notes
-            self.notes += write_companions(
-                source.companions, job, source.parts, overwrite=overwrite
-            )
+            self.notes += write_copy(source, file, noisy, job, self.ledger, overwrite)
 
     def _by_blocks(
         self, large: LargeArray, job: Job, reading: ReadOptions, overwrite: bool
@@ -77,7 +73,7 @@ class Corruption:
                 for box in slabs(large):
                     write(box, (add(page_in(large, box, n)) for n, add in enumerate(noises)))
             self.notes += large.notes
-            self.notes += write_companions(large.companions, job, large.parts, overwrite=overwrite)
+            self.notes += write_companions(large.companions, job, self.ledger, overwrite)
 
     def _channel(self, path: Path, page: Page, present: ValueCounts) -> Channel | float | None:
         """The channel of a page that holds these values, or `None` if it stays as it is."""

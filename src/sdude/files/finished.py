@@ -34,8 +34,7 @@ def open_store(
     grids = [((1,) * len(large.layers), *grid) for grid in (chunks, slabs, *tiles)]
     if math.prod(large.shape) * len(large.layers) > _LONG_RUN:
         inputs = [it for it in (large, settings.protect, settings.known) if it is not None]
-        paths = [p for it in inputs if not isinstance(it, Page) for p in (it.path, *it.parts)]
-        key = fingerprint(paths, settings, grids)
+        key = fingerprint([it.path for it in inputs if not isinstance(it, Page)], settings, grids)
         file = stack.enter_context(checkpoint_file(destination))
     else:
         key, file = b"", scratch_file(destination.parent, stack)

@@ -1,16 +1,17 @@
-"""Which file is written where. Every clash is found before any work starts."""
+"""Which file is written where."""
 
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sdude.errors import SdudeError
 from sdude.files import STREAM, Warn
 from sdude.files.faults import UnusableNames
-from sdude.formats import SUFFIXES, Source, open_source, sidecars
+from sdude.formats import SUFFIXES, Source, open_source
+from sdude.formats.sidecars import is_sidecar
 from sdude.formats.volumes.zarr import is_zarr
 
 _BOOKS = (".pdf", ".tif", ".tiff")
@@ -93,33 +94,6 @@ def batch_jobs(inputs: Sequence[Path], folder: Path, note: Warn) -> list[Job]:
     return list({(_real(job.source), job.destination): job for job in jobs}.values())
 
 
-def check_clashes(
-    jobs: Sequence[Job], reads: Mapping[str, Path | None], writes: Mapping[str, Path | None]
-) -> None:
-    """Refuse to write a file twice, or over any input but its own.
-
-    `reads` and `writes` are the other files of the run, by their flags.
-    """
-    sources = [path for job in jobs for path in (job.source, *job.following)]
-    inputs = {_real(path) for path in [*reads.values(), *sources] if path}
-    outputs = [(f"the output of {job.source}", job.destination, job.source) for job in jobs]
-    outputs += [(flag, path, STREAM) for flag, path in writes.items() if path]
-    taken: dict[str, str] = {}
-    for owner, path, own_input in outputs:
-        if path == STREAM:
-            continue
-        real = _real(path)
-        if real in inputs and real != _real(own_input):
-            raise UnusableNames(f"{owner} would replace {path}, which is an input")
-        # Names that differ only in case are one file on Windows and macOS.
-        if (name := real.casefold()) in taken:
-            raise UnusableNames(
-                f"{taken[name]} and {owner} would both be {path}; "
-                "rename one, or name a folder that holds both inputs"
-            )
-        taken[name] = owner
-
-
 def check_replaceable(job: Job, source: Source) -> None:
     """Refuse to put a copy that has been written in place of an original that holds more."""
     if not source.document.loss or job.destination == STREAM or not job.destination.exists():
@@ -157,15 +131,11 @@ def _is_known(path: Path) -> bool:
     return path.name.lower().endswith(SUFFIXES)
 
 
-def _is_sidecar(path: Path) -> bool:
-    return path.name.lower().endswith(sidecars.SUFFIXES)
-
-
 def _is_wanted(path: Path) -> bool:
     """Whether a file is named like data, or opens as data and is no sidecar such as a.tif.ovr."""
     if _is_known(path):
         return path.is_file() or not path.exists()  # A pipe would hang; a dead link should fail.
-    if _is_known(path.with_suffix("")) or _is_sidecar(path) or not path.is_file():
+    if _is_known(path.with_suffix("")) or is_sidecar(path) or not path.is_file():
         return False
     try:
         with open_source(path):
@@ -193,7 +163,7 @@ def _walk(top: Path, output: Path, note: Warn) -> Iterator[Path]:
         for path in (Path(root, name) for name in sorted(names) if name[0] != "."):
             if _is_wanted(path):
                 yield path
-            elif not _is_sidecar(path):
+            elif not is_sidecar(path):
                 others.append(path)
     yield from (Path(error.filename) for error in unlisted)
     if others:

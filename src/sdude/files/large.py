@@ -13,6 +13,7 @@ from sdude.files.outputs import atomic_folder, atomic_write, is_stream
 from sdude.formats import Page, ReadOptions
 from sdude.formats.discrete import MAX_SHADES, continuous_tone, may_be_shades, shades
 from sdude.formats.large import Box, LargeArray, page_in
+from sdude.formats.named import is_portable
 from sdude.formats.source import open_large
 from sdude.formats.volumes.pyramid import ZarrPyramid
 from sdude.formats.volumes.zarr import ZarrArray, is_zarr
@@ -35,7 +36,9 @@ def large_file(
     if flags and is_zarr(source):
         raise InvalidValue(f"Zarr is read by blocks, which {flags[0]} cannot do; leave it out")
     is_tiff = destination is None or (
-        destination.suffix.lower() in (".tif", ".tiff") and not is_stream(destination)
+        destination.suffix.lower() in (".tif", ".tiff")
+        and not is_stream(destination)
+        and is_portable(destination.resolve().parent)
     )
     if flags or source == STREAM or not is_tiff:
         least = math.inf

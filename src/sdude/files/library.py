@@ -14,7 +14,8 @@ from sdude import api
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.files import STREAM, Progress
 from sdude.files.faults import naming
-from sdude.files.jobs import Job, check_clashes
+from sdude.files.jobs import Job
+from sdude.files.ledger import check_clashes
 from sdude.files.pipeline import Pipeline
 from sdude.files.records import warnings_of
 from sdude.files.settings import Settings
@@ -81,7 +82,7 @@ def denoise_file(
     arrays = {"channel": channel, "loss": loss, "protect": protect, "known": known}
     files = {name: Path(it) for name, it in arrays.items() if isinstance(it, str | os.PathLike)}
     given: dict[str, Any] = arrays | files
-    check_clashes([job], files, {})
+    ledger = check_clashes([job], files, {})
     settings = Settings.load(
         _reading(threshold, labels, volume, max_pixels, password),
         as_methods(method),
@@ -91,7 +92,7 @@ def denoise_file(
         **given,
     )
     with interruptible(), naming(job.source):
-        result = Pipeline(settings, overwrite).run(job, pool)
+        result = Pipeline(settings, ledger, overwrite).run(job, pool)
     pool.report(1)
     said += [f"{job.source}: {text}" for text in [*result.notes, *warnings_of(result.records)]]
     for text in said:

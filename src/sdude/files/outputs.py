@@ -36,10 +36,13 @@ def writing(destination: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def atomic_write(destination: Path, *, overwrite: bool = False) -> Iterator[Path]:
+def atomic_write(
+    destination: Path, *, overwrite: bool = False, like: Path | None = None
+) -> Iterator[Path]:
     """Yield a temporary path that takes the name `destination` once the block has succeeded.
 
-    An existing destination is refused on entry unless `overwrite`. Its folder must exist.
+    An existing destination is refused on entry unless `overwrite`. Its folder must exist. The
+    new file gets the permissions of the one that it replaces, or else those of `like`.
     """
     with _write_errors(str(destination)):
         final, temporary = _names(destination)
@@ -47,14 +50,16 @@ def atomic_write(destination: Path, *, overwrite: bool = False) -> Iterator[Path
             raise FormatError(f"{destination} is not a regular file; name a file to write")
         if final.exists() and not overwrite:
             raise _exists(destination)
+        model = final if final.exists() else like
         try:
-            # What replaces a file stays private until it has that file's permissions.
-            temporary.touch(0o600 if final.exists() else 0o666, exist_ok=False)
+            # The file stays private until it has its model's permissions.
+            temporary.touch(0o600 if model else 0o666, exist_ok=False)
             yield temporary
             _flush(temporary)
             signals.check()
+            if model:
+                _inherit(model, temporary)
             if overwrite:
-                _inherit(final, temporary)
                 temporary.replace(final)
             else:
                 _claim(temporary, final)

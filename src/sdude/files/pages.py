@@ -20,7 +20,7 @@ from sdude.runtime.threads import ThreadPool
 def denoise_page(page: Page, settings: Settings, pool: ThreadPool) -> tuple[Change, Record]:
     """What a page in memory becomes, and its record."""
     shape = page.values.shape
-    record = Record(page.name, shape, value_counts(page, settings.nodata))
+    record = blank_record(page, shape, value_counts(page, settings.nodata))
     if (options := options_for(page, record.values, settings)) is None:
         return Change(page, page.values), record
     layout = (-1,) if settings.flatten else shape
@@ -42,10 +42,15 @@ def denoise_page(page: Page, settings: Settings, pool: ThreadPool) -> tuple[Chan
     return change, with_result(record, details, settings)
 
 
+def blank_record(page: Page, shape: tuple[int, ...], counts: ValueCounts) -> Record:
+    """The record of a page that has only been counted."""
+    return Record(page.name, shape, counts, warnings=(page.exempt,) if page.exempt else ())
+
+
 def options_for(page: Page, counts: ValueCounts, settings: Settings) -> api.Options | None:
     """The library's options for a page that holds these values; `None` if it is simply copied."""
     free = {value: n for value, n in counts.items() if value not in settings.frozen}
-    if settings.noise == 0 or len(free) < 2:
+    if settings.noise == 0 or len(free) < 2 or page.exempt:
         return None
     # To the library, a value that is never changed and never produced is nodata.
     excluded = [*page.nodata, *settings.nodata, *settings.frozen]

@@ -12,18 +12,18 @@ import numpy as np
 
 from sdude.errors import InvalidValue
 from sdude.files import STREAM
-from sdude.files.companions import write_companions
+from sdude.files.companions import write_copy
 from sdude.files.faults import naming
 from sdude.files.inputs import opened
-from sdude.files.jobs import Job, check_replaceable
+from sdude.files.jobs import Job
 from sdude.files.large import large_file
+from sdude.files.ledger import Ledger
 from sdude.files.outputs import writing
 from sdude.files.pages import denoise_page
 from sdude.files.records import Record
 from sdude.files.settings import Settings
 from sdude.formats import Page, Source
 from sdude.formats.book import Book
-from sdude.formats.catalogue import suffix_of
 from sdude.formats.large import LargeArray
 from sdude.report.change import Change
 from sdude.runtime.threads import ThreadPool
@@ -60,6 +60,7 @@ class Pipeline:
     """Denoises any number of files in the same way. Threads may share one."""
 
     settings: Settings
+    ledger: Ledger = field(default_factory=Ledger)
     overwrite: bool = False
     on_cluster: bool = False
     report: "Report | None" = None
@@ -73,7 +74,9 @@ class Pipeline:
                 raise InvalidValue("this file is read by blocks, so --regions cannot draw it")
             from sdude.files.streaming import stream
 
-            records, notes = stream(large, self.settings, pool, job, overwrite=self.overwrite)
+            records, notes = stream(
+                large, self.settings, pool, job, self.ledger, overwrite=self.overwrite
+            )
             return FileResult(job, records=records, notes=notes)
         result = FileResult(job)
         if self.on_cluster:
@@ -92,12 +95,7 @@ class Pipeline:
                     page, result, pool.part(done / len(source), (done + 1) / len(source))
                 )
 
-            source.write(file, suffix_of(job.destination), denoised, job.output_name)
-            check_replaceable(job, source)
-            result.notes += source.notes
-            result.notes += write_companions(
-                source.companions, job, source.parts, overwrite=self.overwrite
-            )
+            result.notes += write_copy(source, file, denoised, job, self.ledger, self.overwrite)
         return result
 
     def large(self, source: Path, destination: Path | None) -> LargeArray | None:

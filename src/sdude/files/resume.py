@@ -3,20 +3,30 @@
 import hashlib
 import os
 import pickle
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from sdude import __version__
+from sdude.formats.parts import parts_of
+
+_PACKAGE = Path(__file__).parents[1]
 
 
 def fingerprint(sources: Sequence[Path], *settings: object) -> bytes:
-    """A digest that changes with the input's files, the settings, or sdude itself."""
-    digest = hashlib.blake2b(pickle.dumps((__version__, settings)))
-    for path in (file for source in sources for file in _files(source)):
-        status = path.stat()
-        digest.update(repr((str(path), status.st_size, status.st_mtime_ns)).encode())
+    """A digest that changes with any part of the inputs, the settings, or sdude's own files."""
+    digest = hashlib.blake2b(pickle.dumps(settings))
+    for path in _files(_PACKAGE):
+        if "__pycache__" not in path.parts:
+            digest.update(path.read_bytes())
+    for part in (part for source in sources for part in parts_of(source)):
+        if not os.path.exists(part):  # noqa: PTH110  (never raises)
+            return secrets.token_bytes()  # Nothing shows whether a remote source has changed.
+        for path in _files(part):
+            status = path.stat()  # A copy can keep the time of its content, but not of its change.
+            facts = str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            digest.update(repr(facts).encode())
     return digest.digest()
 
 
@@ -51,6 +61,6 @@ def _files(source: Path) -> Iterator[Path]:
     """A file, or those below a folder in a fixed order."""
     if source.is_file():
         yield source
-    for root, folders, names in os.walk(source):
+    for root, folders, names in os.walk(source, followlinks=True):
         folders.sort()
         yield from (Path(root, name) for name in sorted(names))

@@ -25,8 +25,9 @@ from sdude.files.finished import in_layer, open_store, write_output
 from sdude.files.inputs import plain
 from sdude.files.jobs import Job
 from sdude.files.large import claim
+from sdude.files.ledger import Ledger
 from sdude.files.overlays import check_fit, known_classes, protected
-from sdude.files.pages import options_for, with_result
+from sdude.files.pages import blank_record, options_for, with_result
 from sdude.files.records import Record
 from sdude.files.scratch import BlockStore, Packed, Pieces
 from sdude.files.settings import Settings
@@ -48,10 +49,11 @@ def stream(
     settings: Settings,
     pool: ThreadPool,
     job: Job | None = None,
+    ledger: Ledger | None = None,
     *,
     overwrite: bool = False,
 ) -> tuple[list[Record], list[str]]:
-    """Denoise each layer, and write the result if there is a `job`. Returns records and notes."""
+    """Return each layer's record, and notes. With a `job` and its `ledger`, write the result."""
     check_fit(settings.protect, settings.known, large.layers[0], large.shape)
     with ExitStack() as stack:
         path = claim(large, job.destination, overwrite, stack) if job else None
@@ -73,10 +75,10 @@ def stream(
             with naming(blank.name), ExitStack() as staging:
                 noisy = lazy.layer_of(large, layer, folder, staging, part.part(0, _COUNTED))
                 records.append(_layer(blank, layer, noisy, settings, overlays, store, part))
-        if not (job and path and store):
+        if not (job and ledger and path and store):
             return records, list(large.notes)
         write_output(large, store, path, job.output_name, pool.part(_COMPUTED, 1))
-        notes = write_companions(large.companions, job, large.parts, overwrite=overwrite)
+        notes = write_companions(large.companions, job, ledger, overwrite)
         return records, [*large.notes, *notes]
 
 
@@ -104,7 +106,7 @@ def _planned(
     data = Chunked.of(noisy, "the file", [*blank.nodata, *settings.nodata])
     histogram = _histogram(data, blank, settings)
     counts = dict(zip(plain(histogram.values), histogram.counts.tolist(), strict=True))
-    record = Record(blank.name, noisy.shape, counts)
+    record = blank_record(blank, noisy.shape, counts)
     pool.report(_COUNTED)
     if not (options := options_for(blank, record.values, settings)):
         return noisy, record

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from sdude.errors import SdudeError
 from sdude.formats.document import Document, Edit, blaming_the_file
 from sdude.formats.page import FormatError, Page, ReadOptions
-from sdude.formats.source import open_source
+from sdude.formats.source import Source, open_source
 
 
 class Book(Document):
@@ -24,7 +24,8 @@ class Book(Document):
         """The file that each page comes from."""
         self._paths, self._options = paths, replace(options, volume=False)
         for path in paths:
-            with self._open(path) as document:
+            with self._open(path) as source:
+                document = source.document
                 if reason := document.unconvertible:
                     raise FormatError(f"{reason}, so it cannot be joined; give -o a folder")
                 self.shapes += document.shapes
@@ -33,19 +34,19 @@ class Book(Document):
 
     def pages(self) -> Iterator[Page]:
         for path in self._paths:
-            with self._open(path) as document, blaming_the_file():
-                for page in document.pages():
+            with self._open(path) as source, blaming_the_file():
+                for page in map(source.described, source.document.pages()):
                     yield replace(page, name=", ".join(filter(None, [str(path), page.name])))
-                for text in document.notes:
+                for text in source.notes:
                     self.note(f"{path}: {text}")
 
     def rewrite(self, file: BinaryIO, change: Edit) -> None:
         raise FormatError("several files have no format of their own; write .pdf or .tif")
 
     @contextmanager
-    def _open(self, path: Path) -> Iterator[Document]:
+    def _open(self, path: Path) -> Iterator[Source]:
         try:
             with open_source(path, self._options) as source:
-                yield source.document
+                yield source
         except SdudeError as error:
             raise type(error)(f"{path}: {error}") from error

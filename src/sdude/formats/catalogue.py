@@ -32,19 +32,23 @@ _SIGNATURES = [
     (rb"EHFA_HEADER_TAG", "rasters.raster", "open_erdas"),
     (rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<VRTDataset", "rasters.raster", "open_vrt"),
     (rb"(?i)(ncols|nrows)\s+\d+\s.*\b[xy]ll(corner|center)", "rasters.raster", "open_ascii_grid"),
+    (rb"SQLite format 3\0.{52}GP(KG|1[01])", "rasters.raster", "open_geopackage"),
     (rb".*%PDF-\d", "pdf.pages", "ScannedPdf"),
 ]
 _MAY_BE_GZIPPED = ("volumes.nifti", "volumes.mgh")
-# Files of bare cells have no signature, but a .hdr file beside them. That also lies beside every
-# other file of the same stem, so only these suffixes count.
-_BARE = ("", ".dat", ".img", ".bil", ".bip", ".bsq", ".raw", ".bin", ".envi", ".flt")
-_HEADERS = [(rb"ENVI", "open_envi"), (rb"(?i).*\bncols\s", "open_bil")]
+# The start of each header that lies beside a file of bare cells.
+_HEADERS = [
+    (rb"ENVI", "open_envi"),
+    (rb"(?i).*\bncols\s", "open_bil"),
+    (rb".*\bCELLCOUNT_X\s", "open_saga"),
+]
 # The suffixes of the formats that no other is converted to, where they mean nothing else.
 READ_ONLY = (
     ".vrt",
     ".bil",
     ".bip",
     ".bsq",
+    ".sdat",
     ".nc",
     ".nrrd",
     ".nhdr",
@@ -53,6 +57,7 @@ READ_ONLY = (
     ".mgh",
     ".mgz",
 )
+_AMBIGUOUS = (".img", ".asc", ".dat", ".gpkg")  # As those, but other files have them too.
 _LOSSY = (".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".jp2", ".jxl", ".avif", ".heic", ".heif")
 
 
@@ -104,7 +109,7 @@ def opener_of(file: BinaryIO) -> tuple[str, str]:
     if not head:
         raise FormatError("the file is empty")
     path = path_of(file)
-    header = header_of(path) if path and path.suffix.lower() in _BARE else None
+    header = header_of(path) if path else None
     if header and not head.startswith(b"EHFA_HEADER_TAG"):
         with header.open("rb") as text:
             start = text.read(1024)
@@ -118,12 +123,23 @@ def opener_of(file: BinaryIO) -> tuple[str, str]:
     for pattern, module, opener in signatures:
         if re.match(pattern, head, re.DOTALL):
             return module, opener
-    if path and path.suffix.lower() == ".hdr":
-        raise FormatError("this is only a header; name the file of cells, or save it as .nii")
-    raise FormatError(
+    raise _unrecognised(suffix_of(path) if path else "")
+
+
+def _unrecognised(suffix: str) -> FormatError:
+    """The error for a file that starts as no format does, going by what its name promises."""
+    if suffix == ".hdr":
+        return FormatError("this is only a header; name the file of cells, or save it as .nii")
+    if suffix == ".sgrd":
+        return FormatError("this is only a header; name the .sdat file of cells")
+    if suffix in (".bil", ".bip", ".bsq", ".sdat"):
+        return FormatError("these are bare cells; put their .hdr or .sgrd header beside them")
+    if suffix in (*TARGETS, *READ_ONLY, ".jpg", ".jpeg", ".gpkg"):
+        return damaged(f"it does not start as a {suffix} file does")
+    return FormatError(
         "the content is not PNG, TIFF, PBM, PGM, PPM, BMP, GIF, JPEG, PDF, GeoTIFF, VRT, ERDAS, "
-        "ENVI with its .hdr, an ASCII grid, NetCDF, NIfTI, NRRD, MetaImage, MGH or .npy; "
-        "convert it to one of these first"
+        "ENVI with its .hdr, an ASCII grid, GeoPackage, SAGA, NetCDF, NIfTI, NRRD, MetaImage, MGH "
+        "or .npy; convert it to one of these first"
     )
 
 
@@ -147,7 +163,7 @@ def target_for(suffix: str) -> Target:
     """The format that a suffix names."""
     if suffix in _LOSSY:
         raise lossy(suffix)
-    if suffix in (*READ_ONLY, ".img", ".asc", ".dat"):
+    if suffix in (*READ_ONLY, *_AMBIGUOUS):
         raise FormatError(f"cannot convert to {suffix}; keep the input's format, or write .tif")
     if suffix not in TARGETS:
         raise FormatError(f"cannot write {suffix} files; use one of {', '.join(TARGETS)}")

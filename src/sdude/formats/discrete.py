@@ -67,7 +67,7 @@ def accept(page: Page, values: np.ndarray) -> Page:
 
 def may_be_shades(page: Page) -> bool:
     """Whether the header leaves it open that the page is continuous-tone."""
-    if page.classes or (page.kind == "grey" and page.white < MAX_SHADES):
+    if page.classes or page.exempt or (page.kind == "grey" and page.white < MAX_SHADES):
         return False
     # A plain ramp is how BMP and GIF store a grey scan; it names no classes.
     return page.palette is None or is_grey_ramp(page.palette)

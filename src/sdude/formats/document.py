@@ -1,9 +1,10 @@
 """The protocol that each format implements."""
 
+import itertools
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -34,6 +35,14 @@ class Output(NamedTuple):
     """Nothing, for a stream."""
     suffix: str
     """That of its format, whatever the name ends in."""
+    reserve: Callable[[str], bool] = bool
+    """Asks for a name beside the copy, and says whether it may be written."""
+
+    def data_name(self, ending: str) -> str:
+        """A name for the data file of a detached header: the header's own, or a numbered one."""
+        stem = Path(self.name).stem
+        numbered = (f"{stem}-{number}{ending}" for number in itertools.count(2))
+        return next(filter(self.reserve, itertools.chain([stem + ending], numbered)))
 
 
 class Document(ABC):
@@ -50,8 +59,6 @@ class Document(ABC):
     """Further suffixes that `rewrite` can write."""
     output = Output("", "")
     """Set before `rewrite`, for the formats whose content depends on it."""
-    parts: Sequence[Path] = ()
-    """The other files that this one is read from."""
     companions: Companions = MappingProxyType({})
     """After `rewrite`, the other files of the copy."""
     shapes: list[tuple[int, ...]]
@@ -110,11 +117,12 @@ def stacked(pages: list[Page]) -> Page:
 
     def layout(page: Page) -> tuple[object, ...]:
         palette = None if page.palette is None else page.palette.tobytes()
-        return page.kind, page.white, page.inverted, page.values.dtype, page.nodata, palette
+        stored = page.kind, page.white, page.inverted, page.values.dtype
+        return *stored, page.nodata, palette, page.exempt
 
     if len({layout(page) for page in pages}) > 1:
         raise FormatError(
-            "the pages differ in depth or palette and are no volume; leave out --volume"
+            "the pages differ in depth, palette or meaning and are no volume; leave out --volume"
         )
     missing = None
     if any(page.missing is not None for page in pages):

@@ -46,10 +46,6 @@ class LargeArray(Protocol):
         """The page of each layer, without its cells."""
 
     @property
-    def parts(self) -> Sequence[Path]:
-        """The other files that this one is read from."""
-
-    @property
     def notes(self) -> Sequence[str]:
         """What the user should be told; complete after `writing`."""
 

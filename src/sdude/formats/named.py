@@ -1,11 +1,17 @@
 """Paths for the libraries that read and write only files with names."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from sdude.formats.sidecars import sidecars_of
+
+# Control characters, which XML cannot hold, and the stand-ins for bytes that are not UTF-8.
+_UNPORTABLE = re.compile("[\x00-\x1f\ud800-\udfff]")
 
 
 @contextmanager
@@ -22,14 +28,26 @@ def path_of(file: BinaryIO) -> Path | None:
     return Path(name) if isinstance(name, str) else None
 
 
+def is_portable(name: Path | str) -> bool:
+    """Whether GDAL, NetCDF and ITK can all take this name."""
+    return not _UNPORTABLE.search(str(name))
+
+
 @contextmanager
 def on_disk(file: BinaryIO, suffix: str) -> Iterator[Path]:
-    """Yield the file's path, or that of a copy if it has no name in UTF-8."""
-    if (path := path_of(file)) and str(path).isprintable():
+    """Yield the file's path or, if that is not portable, another way to it and its sidecars."""
+    if (path := path_of(file)) and is_portable(path.absolute()):
         yield path
         return
     with scratch_folder() as folder:
+        if path and is_portable(path.name):
+            (folder / "link").symlink_to(path.absolute().parent)
+            yield folder / "link" / path.name
+            return
+        copy = folder / f"in{path.suffix if path and is_portable(path.suffix) else suffix}"
         file.seek(0)
-        with (folder / f"in{suffix}").open("wb") as copy:
-            shutil.copyfileobj(file, copy)
-        yield folder / f"in{suffix}"
+        with copy.open("wb") as written:
+            shutil.copyfileobj(file, written)
+        for sidecar, beside in sidecars_of(path, copy).items() if path else ():
+            shutil.copyfile(sidecar, beside)
+        yield copy

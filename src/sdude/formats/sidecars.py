@@ -15,24 +15,25 @@ from sdude.formats.rasters import pam
 # In these patterns, a.tif has the name "a.tif" and the stem "a".
 _AUX, _MASK, _TABLE = "{name}.aux.xml", "{name}.msk", "{name}.vat.dbf"
 _WORLD = ("{stem}.{world}", "{name}w", "{stem}.wld")
+_SENSOR = ("{stem}.RPB", "{stem}.RPC", "{stem}_RPC.TXT")  # A satellite scene's coefficients.
 _PLACING = (*_WORLD, "{stem}.prj")
-_LEGENDS = (_TABLE, "{name}.vat.cpg", "{name}.clr", "{stem}.clr", "{stem}.qml")
-_HEADERS = ("{name}.hdr", "{stem}.hdr")
+_LEGENDS = (_TABLE, "{name}.vat.cpg", "{name}.clr", "{stem}.clr", "{stem}.qml", "{stem}.sld")
+_DESCRIBING = (*_SENSOR, "{stem}.IMD", "{name}.xml", "{stem}.qmd", "{stem}.mgrd")
+_COPIED = (_AUX, _MASK, *_PLACING, *_LEGENDS, *_DESCRIBING)
 _OVERVIEWS = ("{name}.ovr", "{stem}.rrd")
 _UNMOVABLE = ("{name}.aux", "{stem}.aux", "{stem}.tab")  # They hold the raster's own name.
-_USUAL_WORLDS = (".bpw", ".gfw", ".jgw", ".pgw", ".tfw", ".wld")
-_USUAL_LEGENDS = (".clr", ".qml", ".vat.cpg", ".vat.dbf")
-SUFFIXES = (
-    ".aux",
-    ".aux.xml",
-    ".hdr",
-    ".msk",
-    ".ovr",
-    ".prj",
-    ".rrd",
-    *_USUAL_WORLDS,
-    *_USUAL_LEGENDS,
+_SPILLED = "{stem}.ige"  # The cells of an ERDAS file past 2 GB.
+# Files of bare cells have no signature, but a header beside them. That also lies beside every
+# other file of the same stem, so only these suffixes count.
+_HEADERS: dict[str, tuple[str, ...]] = {".sdat": ("{stem}.sgrd",)} | dict.fromkeys(
+    ("", ".dat", ".img", ".bil", ".bip", ".bsq", ".raw", ".bin", ".envi", ".flt"),
+    ("{name}.hdr", "{stem}.hdr"),
 )
+# The lower-case endings by which a sidecar is known without its file.
+_SUFFIXES: tuple[str, ...]
+_SUFFIXES = (".bpw", ".gfw", ".jgw", ".pgw", ".tfw", ".wld", ".prj", ".rpb", ".rpc", "_rpc.txt")
+_SUFFIXES += (".clr", ".qml", ".sld", ".vat.cpg", ".vat.dbf", ".imd", ".qmd", ".mgrd", ".tif.xml")
+_SUFFIXES += (".aux", ".aux.xml", ".hdr", ".sgrd", ".ige", ".msk", ".ovr", ".rrd", ".companion.ome")
 
 
 class Sidecars:
@@ -40,14 +41,13 @@ class Sidecars:
 
     def __init__(self, path: Path, *, has_header: bool = False) -> None:
         self._path = path
-        patterns = (_AUX, _MASK, *_PLACING, *_LEGENDS, *(_HEADERS if has_header else ()))
-        self.found = _find(path, patterns)
+        self.found = _find(path, (*_COPIED, *(_headers(path) if has_header else ())))
         """Each file by the pattern of its name."""
         self._nodata: dict[int, float] = {}
         self._classes: set[int] = set()
         self._counted: set[int] = set()
         self._counts: dict[int, pam.Counts] = defaultdict(Counter)
-        self._is_map = any(pattern in self.found for pattern in _WORLD)
+        self._is_map = any(pattern in self.found for pattern in (*_WORLD, *_SENSOR))
         if _AUX in self.found:
             self._read_aux(self.found[_AUX])
 
@@ -83,13 +83,13 @@ class Sidecars:
             if pattern in _LEGENDS and not values_kept:
                 continue
             data = self._fresh_aux(values_kept) if pattern == _AUX else _read(path)
-            files[_named(pattern, Path(name))] = data
+            files[self._copy_name(pattern, name)] = data
         return files
 
-    def legends(self, name: str) -> dict[str, bytes]:
+    def unconverted(self, name: str) -> dict[str, bytes]:
         """Those of `copies` that GDAL does not carry into another format."""
-        found = (pattern for pattern in _LEGENDS if pattern in self.found)
-        return {_named(pattern, Path(name)): _read(self.found[pattern]) for pattern in found}
+        found = (pattern for pattern in (*_LEGENDS, *_DESCRIBING) if pattern in self.found)
+        return {self._copy_name(pattern, name): _read(self.found[pattern]) for pattern in found}
 
     def notes(self, *, values_kept: bool = True) -> list[str]:
         """What a copy's sidecars lack."""
@@ -109,6 +109,10 @@ class Sidecars:
         elif _TABLE in self.found:
             texts.append(f"{self.found[_TABLE].name} is copied with the counts of the old cells")
         return texts
+
+    def _copy_name(self, pattern: str, name: str) -> str:
+        """A sidecar's name beside a copy. In place it keeps its case, or there would be two."""
+        return self.found[pattern].name if name == self._path.name else _named(pattern, Path(name))
 
     def _read_aux(self, path: Path) -> None:
         try:
@@ -170,8 +174,20 @@ def count(values: np.ndarray) -> dict[float, int]:
 
 
 def header_of(path: Path) -> Path | None:
-    """The `.hdr` file that describes a file of bare numbers, if there is one."""
-    return next(iter(_find(path, _HEADERS).values()), None)
+    """The header that describes a file of bare numbers, if there is one."""
+    return next(iter(_find(path, _headers(path)).values()), None)
+
+
+def is_sidecar(path: Path) -> bool:
+    """Whether a file is named like a sidecar."""
+    return path.name.lower().endswith(_SUFFIXES)
+
+
+def sidecars_of(path: Path, copy: Path | None = None) -> dict[Path, Path]:
+    """Every sidecar of a file, each with the path that it would have beside `copy`."""
+    found = _find(path, (*_COPIED, *_headers(path), *_OVERVIEWS, *_UNMOVABLE, _SPILLED))
+    copy = copy or path
+    return {old: copy.with_name(_named(pattern, copy)) for pattern, old in found.items()}
 
 
 def overviews_of(path: Path) -> list[Path]:
@@ -181,7 +197,11 @@ def overviews_of(path: Path) -> list[Path]:
 
 def in_force(path: Path) -> list[Path]:
     """The files beside a raster that a GIS would let override or add to its own metadata."""
-    return list(_find(path, (_AUX, _MASK, _TABLE, *_WORLD)).values())
+    return list(_find(path, (_AUX, _MASK, _TABLE, *_WORLD, *_SENSOR)).values())
+
+
+def _headers(path: Path) -> tuple[str, ...]:
+    return _HEADERS.get(path.suffix.lower(), ())
 
 
 def _named(pattern: str, path: Path) -> str:
@@ -195,8 +215,8 @@ def _find(path: Path, patterns: tuple[str, ...]) -> dict[str, Path]:
     for pattern in patterns if path.name else ():
         name = _named(pattern, path)
         kept = len(path.name if "{name}" in pattern else path.stem)
-        for spelling in name[:kept] + name[kept:].upper(), name:
-            beside = path.with_name(spelling)
+        for ending in name[kept:].upper(), name[kept:].lower():
+            beside = path.with_name(name[:kept] + ending)
             if beside != path and os.path.isfile(beside):  # noqa: PTH113  (never raises)
                 found[pattern] = beside
     return found

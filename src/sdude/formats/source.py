@@ -36,6 +36,7 @@ from sdude.formats.document import (
     system_reason,
 )
 from sdude.formats.large import LargeArray
+from sdude.formats.named import is_portable
 from sdude.formats.page import MAX_PIXELS, FormatError, Page, ReadOptions
 from sdude.formats.rasters.raster import RasterFile
 from sdude.formats.sidecars import Sidecars
@@ -68,8 +69,6 @@ class Source:
         """The format's name, such as PNG or GeoTIFF."""
         self.notes = document.notes
         """What the user should be told; complete once the pages have been read or rewritten."""
-        self.parts = [*document.parts, *(sidecars.found.values() if sidecars else ())]
-        """The other files that this one is read from."""
         self.companions: Companions = {}
         """After `write`, the files that belong beside the copy."""
         self._sidecars = sidecars
@@ -93,18 +92,23 @@ class Source:
     def pages(self) -> Iterator[Page]:
         """Read the pages one at a time."""
         with blaming_the_file():
-            pages = map(self._described, self.document.pages())
+            pages = map(self.described, self.document.pages())
             for page in [stacked(list(pages))] if self._stacked else pages:
                 yield self._prepared(page)
 
     def write(
-        self, file: BinaryIO, suffix: str, change: Callable[[Page], np.ndarray], name: str = ""
+        self,
+        file: BinaryIO,
+        suffix: str,
+        change: Callable[[Page], np.ndarray],
+        name: str = "",
+        reserve: Callable[[str], bool] = bool,
     ) -> None:
         """Write this file again with `change(page)` as each page's values, called in order.
 
         `file` must be seekable. The format is kept unless `suffix` names another. An unusable
         format is refused before `change` is first called, as far as that can be known. `name` is
-        the copy's, after which its `companions` are named.
+        the copy's, after which its `companions` are named. `reserve` is as for `Output`.
         """
 
         def changed(page: Page) -> Page:
@@ -121,7 +125,7 @@ class Source:
         if suffix in ("", self._suffix):
             suffix = self.document.suffix
         target = None if keeps_format(self.document, suffix) else self._target(suffix)
-        self.document.output = Output(name, suffix)
+        self.document.output = Output(name, suffix, reserve)
         try:
             with ExitStack() as stack:
                 stack.enter_context(blaming_the_file(writing=True))
@@ -135,7 +139,7 @@ class Source:
                     self.document.rewrite(file, lambda _: next(planes))
                 else:
                     self.document.rewrite(
-                        file, lambda page: changed(self._prepared(self._described(page)))
+                        file, lambda page: changed(self._prepared(self.described(page)))
                     )
             self.companions = self._companions(name or f"copy{suffix}", target)
             return
@@ -143,23 +147,24 @@ class Source:
             failure = cast(Exception, carrier.__cause__)
         raise failure
 
-    def _described(self, page: Page) -> Page:
+    def described(self, page: Page) -> Page:
         """The page with what an image's sidecars say of it."""
         if self._options.threshold is not None and page.possible is None:
             self._values_kept = False
         return self._sidecars.applied(page) if self._sidecars else page
 
     def _companions(self, name: str, target: Target | None) -> Companions:
-        """The files that the format wrote, or an image's sidecars."""
+        """The files that the format wrote, and an image's sidecars."""
         if not self._sidecars or not self._sidecars.found:
             return self.document.companions
         if target and (target.holds == "array" or target is TARGETS[".pdf"]):
-            names = ", ".join(path.name for path in self.parts)
+            names = ", ".join(path.name for path in self._sidecars.found.values())
             self.document.note(f"a GIS would not read {names} with this format; it is not copied")
             return {}
         for text in self._sidecars.notes(values_kept=self._values_kept):
             self.document.note(text)
-        return self._sidecars.copies(name, values_kept=self._values_kept)
+        copies = self._sidecars.copies(name, values_kept=self._values_kept)
+        return {**self.document.companions, **copies}
 
     def _prepared(self, page: Page) -> Page:
         """The page to denoise. A photograph among scans has no cell with data, so it is copied."""
@@ -252,7 +257,7 @@ def open_large(path: Path, options: ReadOptions, least: float) -> LargeArray | N
 def _may_be_raster(path: Path) -> bool:
     """Whether the file is one that GDAL would read, and has a name that it can take."""
     try:
-        if not path.is_file() or not str(path).isprintable():
+        if not path.is_file() or not is_portable(path.absolute()):
             return False
         with path.open("rb") as file, blaming_the_file():
             return opener_of(file)[0] == "rasters.raster"

@@ -27,7 +27,7 @@ def tune() -> None:
 
 
 def occupy_closed_streams() -> None:
-    """Keep our files off descriptors 0 to 2, where a library's messages would be written to them."""
+    """Keep our files off descriptors 0 to 2, where a library would write its messages."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
         pass
     os.close(descriptor)

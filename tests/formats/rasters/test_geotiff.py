@@ -150,6 +150,38 @@ def test_cloud_optimised_stays_so(path, options):
         assert starts == sorted(starts, reverse=True) and tiff.pages[-1].offset < starts[-1]
 
 
+@pytest.mark.parametrize("bigtiff", ["YES", "NO"])
+def test_cloud_optimised_keeps_every_domain_and_its_mask(path, bigtiff):
+    cells = pattern(4, (301, 517))
+    save(path, cells)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), rasterio.open(path, "r+") as dataset:
+        dataset.write_mask(cells > 0)
+        for band in 0, 1:
+            dataset.update_tags(band, ns="LINEAGE", model=band)
+    cog = path.with_name("cog.tif")
+    rasterio.shutil.copy(
+        path, cog, driver="COG", blocksize=128, copy_src_mdd="YES", bigtiff=bigtiff
+    )
+    copy = rewrite(cog, lambda page: page.values + 1)
+    with rasterio.open(copy) as new:
+        assert [new.tags(band, ns="LINEAGE") for band in (0, 1)] == [{"model": n} for n in "01"]
+        assert new.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert (new.read(1, masked=True).filled(0) == (cells + 1) * (cells > 0)).all()
+    data = copy.read_bytes()
+    with tifffile.TiffFile(cog) as old, tifffile.TiffFile(copy) as new:
+        first = old.pages[0].offset
+        assert new.pages[0].offset == first and data[:first] == cog.read_bytes()[:first]
+        assert [[*it.tags.keys()] for it in new.pages] == [[*it.tags.keys()] for it in old.pages]
+        image, mask = (page for page in new.pages if page.shape == cells.shape)
+        for at, size, following in zip(
+            image.dataoffsets, image.databytecounts, mask.dataoffsets, strict=True
+        ):
+            assert (
+                int.from_bytes(data[at - 4 : at], "little") == size and following == at + size + 8
+            )
+            assert data[at + size - 4 : at + size] == data[at + size : at + size + 4]
+
+
 def test_statistics_are_dropped_and_other_tags_stay(path):
     save(path, pattern(4))
     with rasterio.open(path, "r+") as dataset:

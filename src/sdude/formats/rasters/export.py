@@ -3,18 +3,20 @@
 rasterio has no calls for category names or attribute tables, but GDAL copies them through a VRT.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sdude.formats.large import Box, Write
 from sdude.formats.rasters import pam
-from sdude.formats.rasters.gdal import Dataset, copy_raster, open_raster, window_of, write_pages
+from sdude.formats.rasters.gdal import (
+    Dataset,
+    copy_raster,
+    open_raster,
+    rebuild_overviews,
+)
 from sdude.formats.rasters.geotiff import check_complete
 from sdude.formats.sidecars import count
 
@@ -22,41 +24,63 @@ from sdude.formats.sidecars import count
 _OF_RASTER = ("SRS", "GeoTransform", "GCPList", "Metadata", "VRTRasterBand")
 _OF_BAND = {"Description", "NoDataValue", "ColorInterp", "ColorTable", "CategoryNames", "Metadata"}
 _OF_BAND |= {"GDALRasterAttributeTable", "Offset", "Scale", "UnitType"}
+# The domains of metadata that say how or where the cells are stored.
+_STRUCTURAL = {"IMAGE_STRUCTURE", "SUBDATASETS", "DERIVED_SUBDATASETS", "OVERVIEWS", "ENVI"}
+_STRUCTURAL |= {"LocationInfo", "GEOPACKAGE", "xml:VRT", "vrt_sources"}
+_DOCUMENTS = ("xml:", "json:")
 _GEOTIFF: dict[str, Any] = {"tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
 
 
 @contextmanager
-def exporting(source: Dataset, driver: str, path: Path, scratch: Path) -> Iterator[Write]:
-    """Yield the function that takes the cells; `path` and its sidecars are written afterwards."""
+def exporting(source: Dataset, driver: str, path: Path, scratch: Path) -> Iterator[Dataset]:
+    """Yield a raster for `write_pages` to fill; `path` and its sidecars are written afterwards."""
     cells, description = scratch / "cells.tif", scratch / "cells.vrt"
     copy_raster(source, description, "VRT")
     root = pam.parse(description.read_bytes())
-    counted = [number for number, band in pam.bands(root).items() if pam.counts_cells(band)]
-    counts: dict[int, pam.Counts] = defaultdict(Counter)
     size = {"width": source.width, "height": source.height, "count": source.count}
     layout = _GEOTIFF | {"dtype": source.dtypes[0], "photometric": "minisblack"}
     with open_raster(cells, "w", **size, **layout) as output:
-
-        def write(box: Box, layers: Iterator[np.ndarray]) -> None:
-            written = write_pages(source, output, list(layers), window_of(box))
-            for number in counted:
-                counts[number].update(count(written[number - 1]))
-
-        yield write
+        yield output
     check_complete(cells)
     _redirect(root, source, cells)
-    for number in counted:
-        pam.recount(pam.bands(root)[number], counts[number])
+    for number, band in pam.bands(root).items():
+        if pam.counts_cells(band):
+            pam.recount(band, _counts(cells, number))
     description.write_bytes(pam.serialised(root))
     with open_raster(description, driver="VRT") as described:
         copy_raster(described, path, driver, **_options(source, driver))
-    if driver != "AAIGrid" and (factors := source.overviews(1)) and source.driver != "VRT":
-        from rasterio.enums import Resampling
-
+    if driver != "AAIGrid":  # That can only be written in one go.
         with open_raster(path, "r+", driver=driver) as output:
-            output.build_overviews(factors, Resampling.mode)
+            _copy_domains(source, output)
+            rebuild_overviews(output, source.overviews(1) if source.driver != "VRT" else [])
     if driver == "GTiff":
         check_complete(path)
+
+
+def lost_domains(source: Dataset) -> list[str]:
+    """The domains of metadata that hold a document, which rasterio cannot write."""
+    return sorted({domain for _, domain in _domains(source) if domain.startswith(_DOCUMENTS)})
+
+
+def _domains(source: Dataset) -> Iterator[tuple[int, str]]:
+    """Each named domain of metadata that would be true of a copy, with its band or 0."""
+    for band in 0, *source.indexes:
+        yield from ((band, it) for it in source.tag_namespaces(band) if it not in _STRUCTURAL)
+
+
+def _copy_domains(source: Dataset, output: Dataset) -> None:
+    """GDAL copies only the few domains that it knows."""
+    for band, domain in _domains(source):
+        if not domain.startswith(_DOCUMENTS) and not output.tags(band, ns=domain):
+            output.update_tags(band, ns=domain, **source.tags(band, ns=domain))
+
+
+def _counts(path: Path, band: int) -> pam.Counts:
+    counts: pam.Counts = Counter()
+    with open_raster(path) as raster:
+        for _, window in raster.block_windows(band):
+            counts.update(count(raster.read(band, window=window)))
+    return counts
 
 
 def _options(source: Dataset, driver: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from sdude.arrays.flags import flag_warning
 from sdude.errors import require
 from sdude.formats.large import Box
 from sdude.formats.page import FormatError, Page
@@ -78,6 +79,14 @@ def copy_raster(source: Dataset, path: Path, driver: str, **options: Any) -> Non
         rasterio.shutil.copy(source, path.absolute(), driver=driver, strict=False, **options)
     except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
         raise OSError(errno.EIO, str(error)) from error
+
+
+def rebuild_overviews(dataset: Dataset, factors: Sequence[int]) -> None:
+    """Compute the overviews of these factors, if any, by majority: classes cannot be averaged."""
+    from rasterio.enums import Resampling
+
+    if factors:
+        dataset.build_overviews(factors, Resampling.mode)
 
 
 def window_of(box: Box) -> Window:
@@ -167,6 +176,9 @@ def _blank(dataset: Dataset, bands: tuple[int, ...]) -> Page:
     tags = {value.lower() for value in (dataset.tags() | dataset.tags(band)).values()}
     is_classification = "classification" in dataset.tags(ns="ENVI").get("file_type", "").lower()
     page = Page(np.empty((0, 0), dtype), nodata, classes="thematic" in tags or is_classification)
+    said = (dataset.tags() if dataset.count == 1 else {}) | dataset.tags(band)
+    name = dataset.descriptions[band - 1] or said.get("NETCDF_VARNAME")
+    page = replace(page, exempt=flag_warning(name, said))
     bits = int(dataset.tags(band, ns="IMAGE_STRUCTURE").get("NBITS", 8 * dtype.itemsize))
     if dataset.colorinterp[band - 1].name == "palette":
         palette = np.array(list(dataset.colormap(band).values()), np.uint8)

@@ -16,9 +16,18 @@ import numpy as np
 from sdude.formats.large import Encode
 from sdude.formats.page import FormatError
 from sdude.formats.rasters import pam
-from sdude.formats.rasters.gdal import Dataset, copy_raster, open_raster
-from sdude.formats.tiff import strips
-from sdude.formats.tiff.directory import ASCII, Directory, Photometric, Tag, is_mask, is_page
+from sdude.formats.rasters.gdal import Dataset, open_raster, rebuild_overviews
+from sdude.formats.tiff import levels, strips
+from sdude.formats.tiff.directory import (
+    ASCII,
+    LONG,
+    REDUCED,
+    Directory,
+    Photometric,
+    Tag,
+    is_mask,
+    is_page,
+)
 from sdude.formats.tiff.ifd import Reader, Writer
 from sdude.formats.tiff.validation import check_blocks, unsupported_compression
 
@@ -68,13 +77,11 @@ def create_like(
     """
     with source.open("rb") as old, destination.open("wb") as new:
         reader = Reader(old)
+        _list_overviews(reader.directories)
         _copy_all_but_cells(reader, old, new, tiles)
     with open_raster(destination, "r+", NUM_THREADS=threads) as dataset:
         yield dataset
-        if factors := _overview_factors(reader.directories):
-            from rasterio.enums import Resampling
-
-            dataset.build_overviews(factors, Resampling.mode)
+        rebuild_overviews(dataset, _overview_factors(reader.directories))
     check_complete(destination)
 
 
@@ -83,28 +90,19 @@ def is_cloud_optimised(dataset: Dataset) -> bool:
     return dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
 
 
-def cloud_optimised(source: Path, destination: Path, threads: int) -> Path:
-    """Write a tiled GeoTIFF again in the cloud-optimised order, and return `destination`."""
-    with open_raster(source) as dataset:
-        structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(1, ns="IMAGE_STRUCTURE")
-        options = {key: structure[key] for key in ("PREDICTOR", "NBITS") if key in structure}
-        options |= {"COMPRESS": structure.get("COMPRESSION", "NONE"), "BIGTIFF": "IF_SAFER"}
-        options |= {
-            "BLOCKYSIZE": dataset.block_shapes[0][0],
-            "BLOCKXSIZE": dataset.block_shapes[0][1],
-            "NUM_THREADS": threads,
-        }
-        if dataset.colorinterp[0].name == "gray":
-            options["PHOTOMETRIC"] = "MINISBLACK"
-        copy_raster(dataset, destination, "GTiff", TILED=True, COPY_SRC_OVERVIEWS=True, **options)
-    check_complete(destination)
-    return destination
-
-
 def differences(path: Path) -> list[str]:
     """How a copy will differ from the file."""
     with path.open("rb") as file:
         return [strips.MADE_LOSSLESS] if _is_lossy(Reader(file).directories[0]) else []
+
+
+def _list_overviews(directories: list[Directory]) -> None:
+    """Move overviews from below the first image into the main list, where GDAL rebuilds them."""
+    first = directories[0]
+    if first.sub_images and all(levels.is_level(image, first) for image in first.sub_images):
+        for image in first.children.pop(Tag.SUB_DIRECTORIES):
+            image.set(Tag.SUBFILE_TYPE, REDUCED, LONG)
+            directories.append(image)
 
 
 def _without_statistics(directory: Directory) -> Directory:

@@ -1,34 +1,43 @@
 """NetCDF. The file is copied, and netCDF4 replaces the cells of its categorical variables."""
 
+import itertools
+import math
 import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sdude.errors import require
+from sdude.formats.discrete import MAX_SHADES, shades
 from sdude.formats.document import Document, Edit, check_length
+from sdude.formats.large import Box
 from sdude.formats.named import on_disk, scratch_folder
-from sdude.formats.page import FormatError, Page
+from sdude.formats.page import Page, ReadOptions
+from sdude.formats.rasters.variables import choose
 from sdude.formats.volumes.raw import layer_indices, layer_shapes
 
 _LONGEST_HEADER = 1 << 24  # Bytes.
 _LOCK = threading.RLock()  # The NetCDF library is not safe in threads.
-# The attributes by which the CF conventions name variables that only describe another.
-_REFERENCES = ("coordinates", "bounds", "grid_mapping", "ancillary_variables", "cell_measures")
+_SLAB_BYTES = 512 << 20  # The most that is held of maps which share their chunks.
+_NOT_DISCRETE = (
+    f"it has fractions or more than {MAX_SHADES} values, so it stays as it is; give it flag_values "
+    "if they are classes"
+)
 
 
 @dataclass(frozen=True)
-class _Slice:
-    """One map or volume of a variable."""
+class _Slab:
+    """Maps of a variable that are read and written together, so that no chunk is read for each."""
 
     variable: str
-    index: tuple[Any, ...]
-    name: str
+    box: Box
+    layered: dict[int, str]
+    """The axes that count its maps, with their names."""
 
 
 class NetCdf(Document):
@@ -42,33 +51,46 @@ class NetCdf(Document):
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
         self._library = require("netCDF4", "netcdf", "NetCDF")
-        self._layers: list[_Slice] = []
+        self._slabs: list[_Slab] = []
         self.shapes = []
         with ExitStack() as stack:
             self._path = stack.enter_context(on_disk(file, self.suffix))
             with self._opened(self._path) as dataset:
-                variables = dict(_variables(dataset))
                 if dataset.data_model.startswith("NETCDF3"):
                     check_length(file, self._classic_length())
-                for name in self._categorical(variables):
-                    self._add_layers(name, variables[name])
+                self._choice = choice = choose(dataset)
+                for name in choice.chosen:
+                    self._add_slabs(name, dataset[name])
             self._open = stack.pop_all()
+        if choice.others:
+            self.note(
+                f"copied {', '.join(choice.others)} unchanged; flag_values would mark classes"
+            )
+        for name, text in choice.flags.items():
+            if name not in choice.chosen:
+                self.note(f"{name}: {text}")
+
+    def configure(self, options: ReadOptions) -> None:
+        if options.labels or options.threshold is not None:
+            self._choice = self._choice._replace(is_guess=False)
 
     def pages(self) -> Iterator[Page]:
-        return map(self._page, self._layers)
+        for slab in self._slabs:
+            yield from (page for _, page in self._pages(slab, *self._read(slab)))
 
     def rewrite(self, file: BinaryIO, change: Edit) -> None:
         with scratch_folder() as folder:
             copy = Path(shutil.copyfile(self._path, folder / "copy.nc"))
-            for layer in self._layers:
-                old = self._page(layer)
-                if np.array_equal(new := change(old).values, old.values, equal_nan=True):
-                    continue
-                with self._opened(copy, "r+") as dataset:
-                    variable = dataset[layer.variable]
-                    variable[layer.index] = new.astype(variable.dtype)
-                    if "actual_range" in variable.ncattrs():
-                        variable.delncattr("actual_range")
+            for slab in self._slabs:
+                (stored, attributes), has_changed = self._read(slab), False
+                for view, old in self._pages(slab, stored, attributes):
+                    if not np.array_equal(new := change(old).values, old.values, equal_nan=True):
+                        view[...], has_changed = new.astype(view.dtype), True
+                if has_changed:
+                    with self._opened(copy, "r+") as dataset:
+                        dataset[slab.variable][slab.box] = stored
+                        if "actual_range" in attributes:
+                            dataset[slab.variable].delncattr("actual_range")
             with copy.open("rb") as written:
                 shutil.copyfileobj(written, file)
 
@@ -94,44 +116,40 @@ class NetCdf(Document):
                 pass
             return start.stat().st_size
 
-    def _categorical(self, variables: dict[str, Any]) -> list[str]:
-        """The variables that declare classes, or else the only one that could hold any."""
-        said = (str(v.__dict__.get(key, "")) for v in variables.values() for key in _REFERENCES)
-        auxiliary = set(" ".join(said).split())
-        maps = {
-            name: variable.__dict__
-            for name, variable in variables.items()
-            if variable.ndim > 1 and variable.name not in auxiliary and _is_numeric(variable)
-        }
-        chosen = [
-            name for name, it in maps.items() if "flag_values" in it and "flag_masks" not in it
-        ]
-        whole = [name for name, it in maps.items() if _is_whole(variables[name], it)]
-        if not chosen and len(chosen := whole or list(maps)) != 1:
-            raise FormatError(
-                f"no variable has flag_values, so it is unclear which of {', '.join(chosen)} holds "
-                "classes; give it that attribute, or save it alone"
-                if chosen
-                else "no variable is a map of numbers; save the classes with two dimensions or more"
-            )
-        if others := [name for name in maps if name not in chosen]:
-            self.note(f"denoised {', '.join(chosen)}; copied {', '.join(others)} unchanged")
-        return chosen
-
-    def _add_layers(self, name: str, variable: Any) -> None:
+    def _add_slabs(self, name: str, variable: Any) -> None:
         """The last two axes that are not time, and any called z, make a page."""
         axes = [axis for axis, it in enumerate(variable.get_dims()) if not _is_time_or_band(it)]
         spatial = axes[-2:] + [axis for axis in axes if variable.dimensions[axis].lower() == "z"]
         layered = [axis for axis in range(variable.ndim) if spatial and axis not in spatial]
         self.shapes += layer_shapes(variable.shape, layered)
-        for index in layer_indices(variable.shape, layered):
-            where = [f"{variable.dimensions[axis]} {index[axis] + 1}" for axis in layered]
-            self._layers.append(_Slice(name, index, ", ".join([name, *where])))
+        names = {axis: variable.dimensions[axis] for axis in layered}
+        sides = _slab_shape(variable, layered)
+        spans = (
+            [slice(start, min(start + side, length)) for start in range(0, length, side or 1)]
+            for side, length in zip(sides, variable.shape, strict=True)
+        )
+        self._slabs += [_Slab(name, box, names) for box in itertools.product(*spans)]
 
-    def _page(self, layer: _Slice) -> Page:
+    def _read(self, slab: _Slab) -> tuple[np.ndarray, dict[str, Any]]:
+        """The stored cells, and the variable's attributes."""
         with self._opened(self._path) as dataset:
-            variable = dataset[layer.variable]
-            stored, attributes = np.asarray(variable[layer.index]), dict(variable.__dict__)
+            variable = dataset[slab.variable]
+            return np.asarray(variable[slab.box]), dict(variable.__dict__)
+
+    def _pages(
+        self, slab: _Slab, stored: np.ndarray, attributes: dict[str, Any]
+    ) -> Iterator[tuple[np.ndarray, Page]]:
+        """Each page, with the view of `stored` that it came from."""
+        for index in layer_indices(stored.shape, list(slab.layered)):
+            where = [f"{it} {slab.box[n].start + index[n] + 1}" for n, it in slab.layered.items()]
+            page = self._page(stored[index], dict(attributes), ", ".join([slab.variable, *where]))
+            if slab.variable in self._choice.flags:
+                page = replace(page, exempt=self._choice.flags[slab.variable])
+            elif self._choice.is_guess and not _is_discrete(page):
+                page = replace(page, exempt=_NOT_DISCRETE, missing=np.ones(page.values.shape, bool))
+            yield stored[index], page
+
+    def _page(self, stored: np.ndarray, attributes: dict[str, Any], name: str) -> Page:
         dtype = stored.dtype.newbyteorder("=")
         if dtype.itemsize > 1:  # The conventions give bytes no default.
             attributes.setdefault("_FillValue", self._library.default_fillvals[dtype.str[1:]])
@@ -142,7 +160,7 @@ class NetCdf(Document):
             found = (np.ravel(attributes.get(key, ())) for key in keys)
             return [mark for it in found for mark in _held(it, stored.dtype, dtype)]
 
-        values = stored.astype(dtype)
+        values = stored.astype(dtype, order="C")
         bounds = numbers("valid_range")
         low, high = numbers("valid_min") or bounds[:1], numbers("valid_max") or bounds[1:]
         outside = (values < (low or [-np.inf])[0]) | (values > (high or [np.inf])[0])
@@ -150,7 +168,7 @@ class NetCdf(Document):
             values,
             tuple(numbers("_FillValue", "missing_value", "nodata")),
             outside if outside.any() else None,
-            layer.name,
+            name,
             classes="flag_values" in attributes,
             content="labels",
         )
@@ -168,21 +186,23 @@ def _held(marks: np.ndarray, stored: np.dtype, meant: np.dtype) -> list[float]:
     return marks[marks == marks].tolist()
 
 
-def _variables(group: Any) -> Iterator[tuple[str, Any]]:
-    """Each variable of a group and of those below it, with its path."""
-    for name, variable in group.variables.items():
-        yield f"{group.path}/{name}".lstrip("/"), variable
-    for child in group.groups.values():
-        yield from _variables(child)
+def _slab_shape(variable: Any, layered: list[int]) -> list[int]:
+    """As many maps as share a chunk and fit in memory, in a box that keeps the pages in order."""
+    sides, chunks = list(variable.shape), variable.chunking()
+    if not isinstance(chunks, list):  # Contiguous: maps are interleaved along any later axis.
+        chunks = [1 if layered[n : n + 1] == [n] else side for n, side in enumerate(sides)]
+    for axis in layered:
+        sides[axis] = 1
+        room = _SLAB_BYTES // max(1, math.prod(sides) * variable.dtype.itemsize)
+        sides[axis] = max(1, min(chunks[axis], room))
+        if sides[axis] > 1:
+            break
+    return sides
 
 
-def _is_numeric(variable: Any) -> bool:
-    return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
-
-
-def _is_whole(variable: Any, attributes: dict[str, Any]) -> bool:
-    """Whether the values are integers, and not measurements that were packed into integers."""
-    return variable.dtype.kind != "f" and np.all(attributes.get("scale_factor", 1) == 1).item()
+def _is_discrete(page: Page) -> bool:
+    found = shades(page)
+    return len(found) <= MAX_SHADES and bool((found == np.floor(found)).all())
 
 
 def _is_time_or_band(dimension: Any) -> bool:

@@ -7,6 +7,7 @@ from xml.dom import minidom
 from xml.dom.minidom import Element
 
 _PIXEL_COUNT, _MINIMUM, _MAXIMUM, _VALUE = "1", "3", "4", "5"  # GDAL's usages of a column.
+_STALE = ("STATISTICS_", "OVERVIEW_FILE")  # The keys of metadata that describes the old cells.
 
 Counts = Counter[float]
 
@@ -55,11 +56,11 @@ def remove(element: Element) -> None:
 
 
 def drop_statistics(root: Element) -> bool:
-    """Remove statistics and histograms, and return whether there were any."""
+    """Remove statistics, histograms and links to overviews, and return whether there were any."""
     stale = list(root.getElementsByTagName("Histograms"))
     for tag, attribute in ("MDI", "key"), ("Item", "name"):
         items = root.getElementsByTagName(tag)
-        stale += [it for it in items if it.getAttribute(attribute).startswith("STATISTICS_")]
+        stale += [it for it in items if it.getAttribute(attribute).startswith(_STALE)]
     for element in stale:
         remove(element)
     return bool(stale)

@@ -4,6 +4,7 @@ import math
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,11 +19,11 @@ from sdude.formats.document import (
     same_layout,
 )
 from sdude.formats.large import Box, Encode, Write, check_reachable
-from sdude.formats.named import on_disk, scratch_folder
+from sdude.formats.named import is_portable, on_disk, scratch_folder
 from sdude.formats.page import FormatError, Page
-from sdude.formats.rasters import geotiff
+from sdude.formats.rasters import cog, geopackage, geotiff
 from sdude.formats.rasters.ascii import check_grid
-from sdude.formats.rasters.export import exporting
+from sdude.formats.rasters.export import exporting, lost_domains
 from sdude.formats.rasters.gdal import (
     Dataset,
     open_raster,
@@ -44,8 +45,10 @@ _FORMATS = {
     "AAIGrid": ("ASCII grid", ".asc"),
     "ENVI": ("ENVI", ".dat"),
     "EHdr": ("ESRI BIL", ".bil"),
+    "SAGA": ("SAGA", ".sdat"),
+    "GPKG": ("GeoPackage", ".gpkg"),
 }
-_BARE = ("ENVI", "EHdr")  # Only cells, with a .hdr file beside them.
+_BARE = ("ENVI", "EHdr", "SAGA")  # Only cells, with a header beside them.
 
 
 class Raster:
@@ -54,13 +57,12 @@ class Raster:
     def __init__(self, path: Path, driver: str) -> None:
         self.path, self.driver, self.format = path.absolute(), driver, _FORMATS[driver][0]
         self.sidecars = Sidecars(self.path, has_header=driver in _BARE)
-        self.parts = list(self.sidecars.found.values())
         self.notes: list[str] = []
         self.companions: Companions = {}
+        if driver == "GPKG":
+            geopackage.check_readable(self.path)
         with self._open() as dataset:
             self._header = read_header(dataset)
-            if driver == "VRT":
-                self.parts += [Path(name) for name in dataset.files[1:]]
             if driver == "AAIGrid":
                 check_grid(self.path, math.prod(dataset.shape))
             if driver in _BARE:
@@ -94,19 +96,19 @@ class Raster:
         driver = "GTiff" if suffix in _TIFF else self.driver
         with scratch_folder(path.parent) as folder, self._open() as source:
             self.notes += self._differences(source, driver)
-            if driver != self.driver or driver not in ("GTiff", *_BARE):
+            if driver != self.driver or driver == "HFA":
                 (made := folder / "made").mkdir()
-                copy = made / (name if name.isprintable() else f"copy{suffix}")
-                with exporting(source, driver, copy, folder) as write:
-                    yield write
+                copy = made / (name if is_portable(name) else f"copy{suffix}")
+                with exporting(source, driver, copy, folder) as output:
+                    yield partial(self._write, source, output)
                 _move(copy, path)
-                self.companions = self.sidecars.legends(name) | {
+                self.companions = self.sidecars.unconverted(name) | {
                     each.name.replace(copy.stem, Path(name).stem, 1): each.read_bytes()
                     for each in made.iterdir()
                 }
                 return
             with self._updating(source, path, folder, threads, tiles) as output:
-                yield lambda box, layers: self._write(source, output, box, list(layers))
+                yield partial(self._write, source, output)
         self.companions = self.sidecars.copies(name)
 
     def tile_encoder(self) -> Encode | None:
@@ -120,8 +122,10 @@ class Raster:
         with self.writing(path, name, threads=threads, tiles=tiles):
             pass
 
-    def _write(self, source: Dataset, output: Dataset, box: Box, layers: list[np.ndarray]) -> None:
-        for band, cells in enumerate(write_pages(source, output, layers, window_of(box)), 1):
+    def _write(
+        self, source: Dataset, output: Dataset, box: Box, layers: Iterable[np.ndarray]
+    ) -> None:
+        for band, cells in enumerate(write_pages(source, output, list(layers), window_of(box)), 1):
             self.sidecars.tally(cells, band)
 
     @contextmanager
@@ -137,14 +141,22 @@ class Raster:
         copy = scratch / f"copy{self.path.suffix}"
         if self.driver in _BARE:
             shutil.copyfile(self.path, copy)
-            shutil.copyfile(header_of(self.path) or "", copy.with_suffix(".hdr"))
+            header = header_of(self.path) or Path()
+            shutil.copyfile(header, copy.with_suffix(header.suffix))
             with open_raster(copy, "r+", driver=self.driver) as output:
+                yield output
+        elif self.driver == "AAIGrid":
+            with exporting(source, self.driver, copy, scratch) as output:
+                yield output
+        elif self.driver == "GPKG":
+            with geopackage.create_like(source, copy := scratch / "copy.gpkg") as output:
                 yield output
         else:
             with geotiff.create_like(self.path, copy, threads, tiles) as output:
                 yield output
             if geotiff.is_cloud_optimised(source):
-                copy = geotiff.cloud_optimised(copy, scratch / "optimised.tif", threads)
+                with copy.open("rb") as plain, (copy := scratch / "cog.tif").open("wb") as ordered:
+                    cog.lay_out(plain, ordered)
         _move(copy, path)
 
     def _differences(self, source: Dataset, driver: str) -> list[str]:
@@ -157,8 +169,12 @@ class Raster:
                 "the bands differ in their nodata, and a GeoTIFF has one value for all; "
                 "give them the same with gdalwarp -dstnodata, or denoise each alone"
             )
-        if driver != self.driver and self.driver in _BARE:
-            texts.append("header fields that GDAL does not interpret are left out")
+        if self.driver == "HFA" or (driver != self.driver and self.driver in _BARE):
+            texts.append("any header fields that GDAL does not interpret are left out")
+        if driver != self.driver or driver == "HFA":
+            texts += [f"the metadata in {it} is left out" for it in lost_domains(source)]
+        if driver != self.driver == "GPKG" and (others := geopackage.other_layers(self.path)):
+            texts.append(f"a GeoTIFF cannot hold {', '.join(others)}; write .gpkg to keep that")
         return texts
 
     def _open(self) -> Dataset:
@@ -180,7 +196,6 @@ class RasterFile(Document):
             self._open = stack.pop_all()
         if driver in _BARE:
             self.suffix = path.suffix.lower()
-        self.parts = self.raster.parts
         self.shapes = [self.raster.shape] * len(self.raster.layers)
 
     def pages(self) -> Iterator[Page]:
@@ -244,6 +259,16 @@ def open_envi(file: BinaryIO) -> Document:
 def open_bil(file: BinaryIO) -> Document:
     """The cells that an ESRI header describes."""
     return RasterFile(file, "EHdr")
+
+
+def open_saga(file: BinaryIO) -> Document:
+    """The cells that a SAGA header describes."""
+    return RasterFile(file, "SAGA")
+
+
+def open_geopackage(file: BinaryIO) -> Document:
+    """The one raster of a GeoPackage."""
+    return RasterFile(file, "GPKG")
 
 
 def _check_length(path: Path, dataset: Dataset) -> None:

@@ -58,7 +58,7 @@ class Photometric(IntEnum):
 
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 13, 16, 18
-_REDUCED, _MASK = 0b001, 0b100  # Bits of the subfile type.
+REDUCED, _MASK = 0b001, 0b100  # Bits of the subfile type.
 # Each field type as a NumPy type; a rational is two numbers.
 TYPES = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "2u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4"}
 TYPES |= {10: "2i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8"}
@@ -83,6 +83,13 @@ class Directory:
     order: ByteOrder
     fields: dict[int, Field] = field(default_factory=dict)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
+    segments: Iterable[bytes] | None = None
+    """New strips or tiles, which a copy gets instead of those that the tags point to."""
+
+    @property
+    def sub_images(self) -> list["Directory"]:
+        """The images that hang below this one, such as the levels of a pyramid."""
+        return self.children.get(Tag.SUB_DIRECTORIES, [])
 
     def numbers(self, tag: int) -> np.ndarray:
         """A tag's numbers, of which an absent tag has none."""
@@ -109,7 +116,7 @@ class Directory:
         fields = dict(self.fields)
         for tag in tags:
             fields.pop(tag, None)
-        return Directory(self.order, fields, self.children)
+        return Directory(self.order, fields, dict(self.children))
 
     def extents(self) -> list[Extent]:
         """The offset and size of each strip or tile."""
@@ -122,7 +129,7 @@ class Directory:
 
 def is_page(directory: Directory) -> bool:
     """False for a reduced copy or a mask of another image."""
-    return not directory.get(Tag.SUBFILE_TYPE) & (_REDUCED | _MASK)
+    return not directory.get(Tag.SUBFILE_TYPE) & (REDUCED | _MASK)
 
 
 def is_mask(directory: Directory) -> bool:

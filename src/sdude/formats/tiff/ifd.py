@@ -25,7 +25,7 @@ from sdude.formats.tiff.directory import (
 
 _CLASSIC, _BIG = 42, 43  # The versions.
 _FREE_SPACE = 288, 289
-_LARGEST_CLASSIC = 0xF000_0000  # Bytes of data that leave room below 4 GB for the directories.
+LARGEST_CLASSIC = 0xF000_0000  # Bytes of data that leave room below 4 GB for the directories.
 _DEEPEST = 3  # Levels of sub-directories: a sub-image, its Exif data, and that one's link.
 # Directories and data lie side by side, so a sound file names each of its bytes about once.
 _MOST_OVERLAP, _ANY_OVERLAP = 4, 1 << 20
@@ -128,45 +128,52 @@ class Writer:
     the file has outgrown 32-bit offsets.
     """
 
-    def __init__(self, file: BinaryIO, order: ByteOrder = "<", *, big: bool = False) -> None:
+    def __init__(
+        self, file: BinaryIO, order: ByteOrder = "<", *, big: bool = False, preamble: bytes = b""
+    ) -> None:
+        """A `preamble` follows the header at once, so with one `big` must already be right."""
         self._file, self._order, self._big = file, order, big
         self._pages: list[Directory] = []
         self._allowance: _Allowance | None = None
         self._copies: dict[Extent, Extent] = {}  # What the source shares, the copy shares.
         self._values: dict[int, tuple[int, bytes]] = {}  # By identity, not by content.
-        file.write(bytes(16))
+        file.write(bytes(8 if preamble and not big else 16) + preamble)
 
     def add(
         self, directory: Directory, segments: Iterable[bytes], source: BinaryIO | None = None
     ) -> None:
         """Append an image; the data of its sub-directories is copied from `source`."""
-        self._pages.append(self._place(directory, map(self._store, segments), source))
+        self.refer(directory, map(self._store, segments), source)
+
+    def refer(
+        self, directory: Directory, extents: Iterable[Extent], source: BinaryIO | None = None
+    ) -> None:
+        """As `add`, for an image whose strips or tiles the caller puts at these extents."""
+        self._pages.append(self._place(directory, extents, source))
 
     def copy(self, directory: Directory, source: BinaryIO) -> None:
-        """Append an image of `source` without decoding it."""
+        """Append an image of `source`, with its own data unless it has new `segments`."""
         self._pages.append(self._copied(directory, source))
 
     def finish(self) -> None:
         """Write the directories and the header."""
-        self._big |= self._file.tell() > _LARGEST_CLASSIC
-        word = self._order + ("Q" if self._big else "I")
-        links = [8 if self._big else 4]
-        offsets = []
-        for directory in self._pages:
-            offsets.append(self._write(directory))
-            links.append(self._file.tell() - struct.calcsize(word))
-        for link, offset in zip(links, offsets, strict=False):
-            self._file.seek(link)
-            self._file.write(struct.pack(word, offset))
+        self._big |= self._file.tell() > LARGEST_CLASSIC
+        offsets = [self._reserve(directory) for directory in self._pages]
+        for directory, offset, following in zip(
+            self._pages, offsets, [*offsets[1:], 0], strict=False
+        ):
+            self._write(directory, offset, following)
         self._file.seek(0)
         self._file.write(b"II" if self._order == "<" else b"MM")
-        version = (_BIG, 8, 0) if self._big else (_CLASSIC,)
-        self._file.write(struct.pack(f"{self._order}{len(version)}H", *version))
+        layout, version = ("3HQ", (_BIG, 8, 0)) if self._big else ("HI", (_CLASSIC,))
+        self._file.write(struct.pack(self._order + layout, *version, offsets[0] if offsets else 0))
 
     def _store(self, data: bytes) -> Extent:
         return self._file.tell() if data else 0, self._file.write(data)  # An absent block is at 0.
 
     def _copied(self, directory: Directory, source: BinaryIO) -> Directory:
+        if directory.segments is not None:
+            return self._place(directory, map(self._store, directory.segments), source)
         self._allowance = self._allowance or _Allowance(source)
         for offset, size in directory.extents():
             if (offset, size) not in self._copies:
@@ -190,10 +197,15 @@ class Writer:
             }
         return placed
 
-    def _write(self, directory: Directory) -> int:
-        """Write a directory after its long values, so that its link is the last word written."""
+    def _reserve(self, directory: Directory) -> int:
+        """Make room for a directory's count, entries and link."""
+        count = len(directory.fields.keys() | directory.children.keys())
+        return self._append(bytes(8 + 20 * count + 8 if self._big else 2 + 12 * count + 4))
+
+    def _write(self, directory: Directory, offset: int, following: int = 0) -> int:
+        """Fill the room at `offset`, and return that. Children and long values go to the end."""
         for tag, children in directory.children.items():
-            directory.set(tag, [self._write(child) for child in children], LONG8)
+            directory.set(tag, [self._write(it, self._reserve(it)) for it in children], LONG8)
         word, room = ("Q", 8) if self._big else ("I", 4)
         entries = []
         for tag in sorted(directory.fields):
@@ -207,7 +219,12 @@ class Writer:
                 data = struct.pack(self._order + word, self._values[id(data)][0])
             entries.append(struct.pack(f"{self._order}HH{word}{room}s", tag, kind, count, data))
         count_field = struct.pack(self._order + ("Q" if self._big else "H"), len(entries))
-        return self._append(count_field + b"".join(entries) + bytes(room))
+        self._file.seek(offset)
+        self._file.write(
+            count_field + b"".join(entries) + struct.pack(self._order + word, following)
+        )
+        self._file.seek(0, 2)
+        return offset
 
     def _append(self, data: bytes) -> int:
         self._file.write(bytes(self._file.tell() % 2))

@@ -4,17 +4,19 @@ The writer is our own: tifffile writes no fax coding, and no library copies tags
 know. tifffile decodes all but fax data.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sdude.formats.document import Document, Edit, complaints, damaged, same_layout, turned
+from sdude.formats.named import path_of
 from sdude.formats.page import FormatError, Page
 from sdude.formats.pixels import stored
-from sdude.formats.tiff import fax, strips, tags
-from sdude.formats.tiff.directory import Directory, Tag, is_page
+from sdude.formats.tiff import fax, levels, ome, strips, tags
+from sdude.formats.tiff.directory import ASCII, Directory, Field, Tag, is_page
 from sdude.formats.tiff.ifd import Reader, Writer
 from sdude.formats.tiff.validation import check_blocks, hides_planes, unsupported
 
@@ -47,9 +49,12 @@ class Tiff(Document):
                 "this stack lists only its first page, as MetaMorph does, and ImageJ past 4 GB; "
                 "save it as OME-TIFF, BigTIFF or .npy first"
             )
-        extras = any(Tag.SUB_DIRECTORIES in entry.children for entry in directories)
-        if extras or len(pages) < len(directories):
-            self.note("thumbnails, reduced copies and masks are not denoised")
+        self._levels = levels.listed_levels(directories)
+        extras = any(not levels.is_level(it, page) for page in pages for it in page.sub_images)
+        if extras or len(pages) + len(self._levels) < len(directories):
+            self.note(
+                "masks, and thumbnails that are not the page at a smaller scale, are not denoised"
+            )
         if reader.broken_links:
             self.note("a link to Exif data or a sub-image leads nowhere, and is left out")
         if any(map(tags.has_spare_sample, pages)):
@@ -62,33 +67,67 @@ class Tiff(Document):
 
     def rewrite(self, file: BinaryIO, change: Edit) -> None:
         writer = Writer(file, self._reader.order, big=self._reader.big)
+        recode = None
         for index, original in enumerate(self._reader.directories):
-            directory = original.without(_UNMOVABLE_TAGS)
-            if index not in self._numbers:
-                writer.copy(directory, self.file)
-                continue
-            old, spare = self._read(index)
-            new = change(old)
-            scheme = directory.get(Tag.COMPRESSION, strips.NONE)
-            # Old JPEG points to tables elsewhere in the file, so its bytes cannot be moved.
-            if _is_same(old, new) and (scheme != strips.OLD_JPEG or unsupported(directory)):
-                writer.copy(directory, self.file)
-                continue
-            new = replace(new, values=stored(new.values, directory.get(Tag.ORIENTATION)))
-            if not same_layout(old, new):
-                directory = tags.describe(new, tags.thresholded(directory))
-            elif scheme not in strips.LOSSLESS:
-                self.note(strips.MADE_LOSSLESS)
-                directory = _made_lossless(new, directory)
-            samples = tags.to_samples(new, directory)
-            if tags.has_spare_sample(directory):
-                samples = np.dstack([samples, spare])
-            writer.add(directory, strips.encode(samples, directory), self.file)
+            directory = self._renamed(original.without(_UNMOVABLE_TAGS))
+            if index in self._numbers:
+                recode = self._recoder(index, change)
+            if recode and (index in self._numbers or index in self._levels):
+                directory = recode(directory)
+            writer.copy(directory, self.file)
         writer.finish()
 
     def close(self) -> None:
         if self._decoder:
             self._decoder.close()
+
+    def _renamed(self, directory: Directory) -> Directory:
+        """The directory with any OME-XML naming the copy where it named this file."""
+        if tags.is_ome(directory):
+            xml = directory.numbers(Tag.DESCRIPTION).tobytes()
+            renaming = ome.Renaming(xml, path_of(self.file), self.output.name)
+            directory.fields[Tag.DESCRIPTION] = Field(ASCII, renaming.xml)
+            self.companions = {**self.companions, **renaming.companions}
+            if renaming.others:
+                self.note(
+                    f"this is one file of an OME set with {min(renaming.others)}, which readers "
+                    "will also open; denoise the whole set into a folder, under its own names"
+                )
+        return directory
+
+    def _recoder(self, index: int, change: Edit) -> Callable[[Directory], Directory] | None:
+        """What gives a page or its level the new pixels; None if the old bytes will do."""
+        directory = self._reader.directories[index]
+        old, spare = self._read(index)
+        new = change(old)
+        # Old JPEG points to tables elsewhere in the file, so its bytes cannot be moved.
+        is_movable = directory.get(Tag.COMPRESSION) != strips.OLD_JPEG or unsupported(directory)
+        if _is_same(old, new) and is_movable:
+            return None
+        new = replace(new, values=stored(new.values, directory.get(Tag.ORIENTATION)))
+        return partial(
+            self._recoded, page=new, spare=spare, is_thresholded=not same_layout(old, new)
+        )
+
+    def _recoded(
+        self, original: Directory, *, page: Page, spare: np.ndarray, is_thresholded: bool
+    ) -> Directory:
+        """The directory and the levels below it, with the page's pixels at their own sizes."""
+        directory, own = original, replace(page, values=levels.reduced(page.values, original))
+        if is_thresholded:
+            directory = tags.describe(own, tags.thresholded(original))
+            if tags.is_ome(original) and not tags.is_ome(directory):
+                self.note("the OME metadata describes colour channels, so it is left out")
+        elif original.get(Tag.COMPRESSION, strips.NONE) not in strips.LOSSLESS:
+            self.note(strips.MADE_LOSSLESS)
+            directory = _made_lossless(own, original)
+        samples = tags.to_samples(own, directory)
+        if tags.has_spare_sample(directory):
+            samples = np.dstack([samples, levels.reduced(spare, original)])
+        recode = partial(self._recoded, page=page, spare=spare, is_thresholded=is_thresholded)
+        below = [recode(it) if levels.is_level(it, original) else it for it in original.sub_images]
+        children = directory.children | ({Tag.SUB_DIRECTORIES: below} if below else {})
+        return replace(directory, children=children, segments=strips.encode(samples, directory))
 
     def _read(self, index: int) -> tuple[Page, np.ndarray]:
         """A page, and its spare samples as they are stored, of which most pages have none."""

@@ -120,11 +120,9 @@ def is_ome(directory: Directory) -> bool:
 def thresholded(directory: Directory) -> Directory:
     """The tags that stay true of a grey or colour page once it is black and white."""
     kept = directory.without([*CODING_TAGS, Tag.ICC_PROFILE])
-    kept.children = {tag: it for tag, it in kept.children.items() if tag != Tag.SUB_DIRECTORIES}
     text = directory.numbers(Tag.DESCRIPTION).tobytes()
-    declares_samples = is_ome(directory) or text.startswith(
-        b'{"shape"'
-    )  # The latter is tifffile's.
+    # The second is tifffile's own description.
+    declares_samples = is_ome(directory) or text.startswith(b'{"shape"')
     if declares_samples and directory.get(Tag.SAMPLES, 1) > 1:
         return kept.without([Tag.DESCRIPTION])
     if is_ome(directory):

@@ -5,6 +5,8 @@ pynrrd's writer would drop comments, and every letter of a segment's name that i
 
 import bz2
 import gzip
+import itertools
+import os
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -37,6 +39,8 @@ _ENCODINGS: dict[str, tuple[str, Callable[[np.ndarray], bytes]]] = {
 _SYNONYMS = {"gz": "gzip", "bz2": "bzip2", "txt": "text", "ascii": "text"}
 # The fields that say where the data is, which is elsewhere in a copy.
 _PLACEMENT = re.compile(rb"(data ?file|line ?skip|byte ?skip) *:(?!=)")
+_SKIP = re.compile(rb"(?m)^(line|byte) ?skip *: *-?[1-9]")
+_DATA_FILE = re.compile(rb"data ?file *:(?!=)(.*)")
 
 
 class Nrrd(Document):
@@ -50,10 +54,16 @@ class Nrrd(Document):
         self._nrrd = require("nrrd", "nrrd", "NRRD")
         self._header = header = self._nrrd.read_header(file)
         self._start, self._path = file.tell(), path_of(file)
-        detached = header.get("data file", header.get("datafile"))
-        self.suffix = ".nhdr" if detached else ".nrrd"
-        if detached:
-            self.parts = [_data_file(self._path, detached)]
+        self._data = next(iter(data_files(file)), None)
+        self.suffix = ".nhdr" if self._data else ".nrrd"
+        if self._data:
+            if self._path is None or not self._data.is_file():
+                raise FormatError(
+                    f"the header's data file, {self._data.name}, is not one file beside it; put "
+                    "it there, or save the volume as .nrrd"
+                )
+            header.pop("datafile", None)
+            header["data file"] = str(self._data.absolute())  # pynrrd drops all that is not ASCII.
         encoding = _SYNONYMS.get(header["encoding"].lower(), header["encoding"].lower())
         if encoding not in _ENCODINGS:
             raise FormatError(f"the encoding {encoding} is not supported; save it as raw or gzip")
@@ -75,9 +85,11 @@ class Nrrd(Document):
         lines = [it for it in text.splitlines() if it.strip() and not _PLACEMENT.match(it)]
         suffix, encode = self._encoding
         if self.output.suffix == ".nhdr" and self.output.name:
-            name = Path(self.output.name).stem + suffix
+            name = self.output.data_name(suffix)
+            if self._data and self._data.name == name and _SKIP.search(text):
+                self.loss = f"the part of {name} that the header skips"
             self.companions = {name: encode(values)}
-            file.write(b"\n".join([*lines, b"data file: " + name.encode(), b""]))
+            file.write(b"\n".join([*lines, b"data file: " + os.fsencode(name), b""]))
         else:
             file.write(b"\n".join([*lines, b"", encode(values)]))
 
@@ -114,13 +126,12 @@ class Nrrd(Document):
         return re.sub(rb"(?m)^(Segment\d+)_Extent:=([-\d ]+)", widened, text)
 
 
-def _data_file(header: Path | None, name: str) -> Path:
-    if header is None or not (path := header.parent / name).is_file():
-        raise FormatError(
-            f"the header's data file, {name}, is not one file beside it; put it there, "
-            "or save the volume as .nrrd"
-        )
-    return path
+def data_files(file: BinaryIO) -> list[Path]:
+    """The file that a detached header names, or none."""
+    file.seek(0)
+    folder = (path_of(file) or Path()).parent
+    named = filter(None, map(_DATA_FILE.match, itertools.takewhile(bytes.strip, file)))
+    return [folder / os.fsdecode(found[1].strip()) for found in named]
 
 
 def _layered_axes(header: dict[str, Any]) -> list[int]:

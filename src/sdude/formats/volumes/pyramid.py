@@ -24,7 +24,7 @@ class ZarrPyramid:
     format = "OME-Zarr"
 
     def __init__(self, path: Path) -> None:
-        self.path, self.parts, self.notes = path.absolute(), list[Path](), list[str]()
+        self.path, self.notes = path.absolute(), list[str]()
         self.companions: Companions = {}
         metadata = ome_metadata(path)
         if is_zarr(path / "labels"):
@@ -61,8 +61,6 @@ class ZarrPyramid:
         """Refuse a name of another format, or one that something else has."""
         if destination.suffix.lower() not in ("", ".zarr", self.path.suffix.lower()):
             raise FormatError(f"OME-Zarr stays OME-Zarr; write .zarr, not {destination.suffix}")
-        if self.path.resolve() in destination.resolve().parents:
-            raise FormatError(f"{destination} lies inside the input; write it beside that")
         if destination.exists() and (
             not is_pyramid(destination) or is_zarr(destination / "labels")
         ):

@@ -7,14 +7,15 @@ import os
 import shutil
 import struct
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sdude.arrays.flags import flag_warning
 from sdude.errors import require
 from sdude.formats.document import Companions, blaming_the_file
 from sdude.formats.large import Box, Write, check_reachable
@@ -40,7 +41,6 @@ class ZarrArray:
     unit: tuple[int, ...]
     layers: tuple[Page, ...]
     format: str = "Zarr"
-    parts: Sequence[Path] = ()
     notes: list[str] = field(default_factory=list)
     companions: Companions = field(default_factory=dict)
 
@@ -55,6 +55,7 @@ class ZarrArray:
         if array.dtype.kind not in "biuf":
             raise FormatError(f"the cells are {array.dtype}; save the classes as integers first")
         blank = Page(np.empty(0, array.dtype), _nodata(array), classes=True, content="labels")
+        blank = replace(blank, exempt=_exemption(path.absolute()))
         return cls(path.absolute(), array.shape, array.shards or array.chunks, (blank,))
 
     def read(self, box: Box, layer: int = 0) -> np.ndarray:
@@ -132,6 +133,15 @@ def _nodata(array: Any) -> tuple[float, ...]:
     if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in array.attrs:
         marks.append(np.asarray(array.metadata.fill_value).item())
     return tuple(mark for mark in marks if isinstance(mark, int | float) and mark == mark)
+
+
+def _exemption(path: Path) -> str:
+    """Why the array holds flags, if it or a sibling says so. Only in a group is its name a hint."""
+    if not is_zarr(path.parent):
+        return flag_warning(None, attributes_of(path))
+    lists = (attributes_of(it).get("ancillary_variables") for it in path.parent.iterdir())
+    is_ancillary = any(path.name in str(names).split() for names in lists if names)
+    return flag_warning(path.name, attributes_of(path), is_ancillary=is_ancillary)
 
 
 def attributes_of(path: Path) -> dict[str, Any]:

@@ -1,0 +1,129 @@
+"""Every file that a run reads or writes, so that none is destroyed or written twice."""
+
+import glob
+import os
+import threading
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sdude.files import STREAM
+from sdude.files.faults import UnusableNames
+from sdude.files.jobs import Job
+from sdude.formats.parts import parts_of
+from sdude.formats.sidecars import is_sidecar
+
+
+class Ledger:
+    """What each input is read from, and who writes each name. Threads may share one.
+
+    Outputs are entered before any work starts. The files beside an output are entered as its
+    format asks for them.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._readers: dict[Path, dict[Path, Path]] = defaultdict(dict)  # Both by `_identity`.
+        self._holders: set[Path] = set()  # The folders above whatever is read.
+        self._writers: dict[str, str] = {}
+
+    def refusal(self, job: Job, path: Path) -> str:
+        """Why the job may not write this file beside its output, even with --overwrite; or nothing.
+
+        A file that is there must belong to the output that is replaced, and to nothing else.
+        """
+        if reader := self._other_reader(path, job):
+            return f"{path} is part of the input {reader}"
+        if (owner := self._writers.get(_name(path), _owner(job))) != _owner(job):
+            return f"{path} is also part of {owner}"
+        if not os.path.lexists(path):
+            return ""
+        if not _is_part(path, job.destination):
+            return f"{path} is in the way, and is no part of {job.destination.name}"
+        for other in path.parent.glob(f"{glob.escape(job.destination.stem)}.*"):
+            is_rival = not is_sidecar(other) and _identity(other) not in map(
+                _identity, [path, job.destination]
+            )
+            if is_rival and _is_part(path, other):
+                return f"{path} also belongs to {other.name}"
+        return ""
+
+    def reserve(self, job: Job, name: str) -> bool:
+        """Enter a file beside the job's output, if the job may write it."""
+        with self.lock:
+            if self.refusal(job, path := job.destination.with_name(name)):
+                return False
+            self._writers[_name(path)] = _owner(job)
+            return True
+
+    def add_input(self, path: Path) -> None:
+        """Enter all the parts of a file that is read."""
+        for part in map(_identity, parts_of(path)):
+            self._readers[part][_identity(path)] = path
+            self._holders.update(part.parents)
+
+    def add_output(self, path: Path, owner: str, job: Job | None = None) -> None:
+        """Enter a file that is written, after all the inputs. Only a job may replace its own."""
+        real = _identity(path)
+        if reader := self._other_reader(path, job):
+            what = "an input" if _identity(reader) == real else f"part of the input {reader}"
+            raise UnusableNames(f"{owner} would replace {path}, which is {what}")
+        if real in self._holders and path.is_dir():
+            raise UnusableNames(f"{owner} would replace {path}, which holds an input")
+        if around := next(filter(self._readers.__contains__, real.parents), None):
+            raise UnusableNames(f"{owner} would lie inside the input {around}; write it elsewhere")
+        if _name(path) in self._writers:
+            raise UnusableNames(
+                f"{self._writers[_name(path)]} and {owner} would both be {path}; "
+                "rename one, or name a folder that holds both inputs"
+            )
+        self._writers[_name(path)] = owner
+
+    def _other_reader(self, path: Path, job: Job | None) -> Path | None:
+        """An input that is read from this file, other than one that the job changes in place."""
+        own = _identity(job.source) if job else None
+        in_place = job is not None and own == _identity(job.destination)
+        readers = self._readers.get(_identity(path), {})
+        return next((name for it, name in readers.items() if not (in_place and it == own)), None)
+
+
+def check_clashes(
+    jobs: Sequence[Job], reads: Mapping[str, Path | None], writes: Mapping[str, Path | None]
+) -> Ledger:
+    """Refuse to write a file twice, or over any part of an input but its own.
+
+    `reads` and `writes` are the other files of the run, by their flags.
+    """
+    ledger = Ledger()
+    for path in *reads.values(), *(path for job in jobs for path in (job.source, *job.following)):
+        if path and path != STREAM:
+            ledger.add_input(path)
+    for job in jobs:
+        if job.destination != STREAM:
+            ledger.add_output(job.destination, _owner(job), job)
+    for flag, path in writes.items():
+        if path and path != STREAM:
+            ledger.add_output(path, flag)
+    return ledger
+
+
+def _owner(job: Job) -> str:
+    return f"the output of {job.source}"
+
+
+def _is_part(path: Path, whole: Path) -> bool:
+    return _identity(path) in map(_identity, parts_of(whole))
+
+
+def _identity(path: Path) -> Path:
+    """One name for a file, through links and, where the file system ignores it, in any case."""
+    real = os.path.realpath(path)
+    try:
+        return Path(real.lower() if Path(real).samefile(real.lower()) else real)
+    except OSError:
+        return Path(real)
+
+
+def _name(path: Path) -> str:
+    """Outputs whose names differ only in case would be one file on Windows and macOS."""
+    return os.path.realpath(path).casefold()
