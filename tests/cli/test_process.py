@@ -169,15 +169,17 @@ def test_telemetry_is_off_before_onnx_runtime_loads(land, call):
 @pytest.mark.parametrize(
     ("line", "code", "said"),
     [
-        ("noisy.png -o out.png >&-", 0, ""),
-        ("noisy.png -o out.png --json <&- >&- 2>&-", 0, ""),
-        ("noisy.png -o - >&-", 2, "closed"),
-        ("- -o out.png <&-", 1, "nothing is piped in"),
-        ("noisy.png -o - >/dev/full", 1, "no space"),
+        ("denoise --noise 0 noisy.png -o out.png >&-", 0, ""),
+        ("denoise --noise 0 noisy.png -o out.png --json <&- >&- 2>&-", 0, ""),
+        ("denoise --noise 0 noisy.png -o - >&-", 2, "closed"),
+        ("denoise - -o out.png <&-", 1, "nothing is piped in"),
+        ("denoise --noise 0 noisy.png -o - >/dev/full", 1, "no space"),
+        ("compare noisy.png noisy.png -o - >&-", 2, "closed"),
+        ("--version >/dev/full", 1, "No space"),
     ],
 )
 def test_a_closed_or_full_standard_stream(noisy, load, line, code, said):
-    command = f'"$0" -m sdude denoise --noise 0 {line}'
+    command = f'"$0" -m sdude {line}'
     done = subprocess.run(["sh", "-c", command, sys.executable], capture_output=True, text=True)
     assert done.returncode == code and said in done.stderr
     assert "Traceback" not in done.stderr and "Exception" not in done.stderr

@@ -266,7 +266,7 @@ def test_any_change_to_sdudes_own_files_restarts_a_run(monkeypatch, tmp_path):
 
 def test_a_source_that_is_no_local_file_is_never_resumed():
     save_vrt("in.vrt", "/vsimem/cells.tif")
-    assert resume.fingerprint([Path("in.vrt")]) != resume.fingerprint([Path("in.vrt")])
+    assert not resume.fingerprint([Path("in.vrt")])
 
 
 def test_a_signal_while_chunks_are_written_leaves_nothing(run, monkeypatch):

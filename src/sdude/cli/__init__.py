@@ -36,28 +36,35 @@ class _Commands(click.Group):
         return super().__call__(*args, **kwargs)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with _escaping_usage_errors():
+        with _reporting(ctx), _escaping_usage_errors():  # Help and the version are printed here.
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with (
-                signals.interruptible(signals.TERMINATING),
-                warnings.catch_warnings(),
-                _escaping_usage_errors(),
-            ):
-                # The same texts come back with each result, where the page is known.
-                warnings.simplefilter("ignore", SdudeWarning)
-                return super().invoke(ctx)
-        except BrokenPipeError:
-            raise  # Click ends quietly.
-        except (SdudeError, OSError, MemoryError) as error:
-            terminal.note(f"error: {reason(error)}")
-            ctx.exit(1)
-        except KeyboardInterrupt as interrupt:
-            with suppress(OSError):  # After a hang-up there is no terminal.
-                terminal.note(reason(interrupt))
-            ctx.exit(_SIGNALLED + getattr(interrupt, "number", signal.SIGINT))
+        with (
+            _reporting(ctx),
+            signals.interruptible(signals.TERMINATING),
+            warnings.catch_warnings(),
+            _escaping_usage_errors(),
+        ):
+            # The same texts come back with each result, where the page is known.
+            warnings.simplefilter("ignore", SdudeWarning)
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _reporting(ctx: click.Context) -> Iterator[None]:
+    """Print the reason for a failure or an interrupt, and exit with its code."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # Click ends quietly.
+    except (SdudeError, OSError, MemoryError) as error:
+        terminal.note(f"error: {reason(error)}")
+        ctx.exit(1)
+    except KeyboardInterrupt as interrupt:
+        with suppress(OSError):  # After a hang-up there is no terminal.
+            terminal.note(reason(interrupt))
+        ctx.exit(_SIGNALLED + getattr(interrupt, "number", signal.SIGINT))
 
 
 @contextmanager

@@ -34,6 +34,7 @@ def compare(reference: Path, other: Path, output: Path | None, **flags: Any) -> 
     The counts of a clean file against its noisy copy, saved with -o, are that noise's channel.
     """
     options.check_shared(flags)
+    terminal.check_stdout(output, is_text=True)
     if reference == other == STREAM:
         raise UsageError("only one of the two files can come from stdin")
     if output == STREAM and flags["json"]:

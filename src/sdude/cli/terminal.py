@@ -73,11 +73,11 @@ def warn(line: str) -> None:
     note(f"warning: {line}")
 
 
-def check_stdout(destination: Path) -> None:
-    """Refuse to write a file to a stdout that is closed or is a terminal."""
+def check_stdout(destination: Path | None, *, is_text: bool = False) -> None:
+    """Refuse to write a file to a stdout that is closed, or other than text to a terminal."""
     if destination == STREAM and sys.stdout is None:
         raise UsageError("-o - needs stdout, which is closed; name a file")
-    if destination == STREAM and sys.stdout.isatty():
+    if destination == STREAM and not is_text and sys.stdout.isatty():
         raise UsageError("-o - would write the file to the terminal; redirect it, or name a file")
 
 

@@ -46,14 +46,14 @@ def write_companions(files: Companions, job: Job, ledger: Ledger, overwrite: boo
     # Under the lock, the second of two outputs that share a file finds it written.
     with ledger.lock, ExitStack() as stack:
         for name, data in files.items():
-            path, is_free = destination.with_name(name), ledger.reserve(job, name)
-            if _holds(path, data):
+            if _holds(path := destination.with_name(name), data):
                 continue
-            if not is_free:
+            if not ledger.reserve(job, name):
                 raise FormatError(f"{ledger.refusal(job, path)}; give the output another name")
             writing = atomic_write(path, overwrite=overwrite, like=_most_private(destination))
             stack.enter_context(writing).write_bytes(data)
     written = {name.casefold() for name in files}
+    left = [path for path in named_in(destination) if path.name.casefold() not in written]
     return [
         *(
             f"{path} still holds overviews of the old cells; delete it, or run gdaladdo again"
@@ -64,11 +64,7 @@ def write_companions(files: Companions, job: Job, ledger: Ledger, overwrite: boo
             for path in in_force(destination)
             if path.name.casefold() not in written
         ),
-        *(
-            f"{path} is left as it was, and is no longer part of {destination.name}"
-            for path in named_in(destination)
-            if path.name.casefold() not in written
-        ),
+        *(f"{path} is left as it was; the output no longer reads it" for path in left[:1]),
     ]
 
 

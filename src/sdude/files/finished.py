@@ -32,12 +32,14 @@ def open_store(
     encode = large.tile_encoder() if isinstance(large, Raster) and chunks == slabs else None
     tiles = [da.core.normalize_chunks(large.unit, large.shape)] if encode else []
     grids = [((1,) * len(large.layers), *grid) for grid in (chunks, slabs, *tiles)]
+    key = b""
     if math.prod(large.shape) * len(large.layers) > _LONG_RUN:
         inputs = [it for it in (large, settings.protect, settings.known) if it is not None]
         key = fingerprint([it.path for it in inputs if not isinstance(it, Page)], settings, grids)
+    if key:
         file = stack.enter_context(checkpoint_file(destination))
     else:
-        key, file = b"", scratch_file(destination.parent, stack)
+        file = scratch_file(destination.parent, stack)
     # One type serves the layers, even where one of them is colours.
     dtype = np.result_type(*{blank.values.dtype for blank in large.layers})
     return BlockStore(file, Pieces(dtype, grids, encode), key)

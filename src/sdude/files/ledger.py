@@ -40,13 +40,14 @@ class Ledger:
             return ""
         if not _is_part(path, job.destination):
             return f"{path} is in the way, and is no part of {job.destination.name}"
-        for other in path.parent.glob(f"{glob.escape(job.destination.stem)}.*"):
-            is_rival = not is_sidecar(other) and _identity(other) not in map(
-                _identity, [path, job.destination]
-            )
-            if is_rival and _is_part(path, other):
-                return f"{path} also belongs to {other.name}"
-        return ""
+        if job.destination.suffix and path.name.startswith(job.destination.name):  # As a.tif.msk.
+            return ""
+        namesakes = path.parent.glob(f"{glob.escape(job.destination.stem)}.*")
+        own = _identity(path), _identity(job.destination)
+        others = (it for it in namesakes if not is_sidecar(it) and _identity(it) not in own)
+        return next(
+            (f"{path} also belongs to {it.name}" for it in others if _is_part(path, it)), ""
+        )
 
     def reserve(self, job: Job, name: str) -> bool:
         """Enter a file beside the job's output, if the job may write it."""

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,14 +14,17 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def fingerprint(sources: Sequence[Path], *settings: object) -> bytes:
-    """A digest that changes with any part of the inputs, the settings, or sdude's own files."""
+    """A digest that changes with any part of the inputs, the settings, or sdude's own files.
+
+    It is empty if a part is no local file, since nothing would show that that has changed.
+    """
     digest = hashlib.blake2b(pickle.dumps(settings))
     for path in _files(_PACKAGE):
         if "__pycache__" not in path.parts:
             digest.update(path.read_bytes())
     for part in (part for source in sources for part in parts_of(source)):
         if not os.path.exists(part):  # noqa: PTH110  (never raises)
-            return secrets.token_bytes()  # Nothing shows whether a remote source has changed.
+            return b""
         for path in _files(part):
             status = path.stat()  # A copy can keep the time of its content, but not of its change.
             facts = str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns

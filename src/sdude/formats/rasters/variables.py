@@ -11,7 +11,7 @@ from sdude.formats.page import FormatError
 
 # The attributes that name variables which only place another.
 _PLACING = ("coordinates", "bounds", "grid_mapping", "cell_measures")
-_NO_UNITS = re.compile(r"|1|-|n/?a|none|no.?units?|\w+less|(class|categor|code|flag|index).*")
+_NO_UNITS = re.compile(r"|1|-|n/?a|none|no.?units?|\w+less|.*(class|categor|code|flag).*")
 _COUNT = re.compile(r"(?<![a-z])(counts?|num|number.of|n?obs|observations)(?![a-z])")
 
 
