@@ -38,6 +38,8 @@ class Command(click.Command):
 def say(line: str, *, aside: bool = False) -> None:
     """Print a result, on stderr if it must stand `aside` for a file that goes to stdout."""
     stream = sys.stderr if aside else sys.stdout
+    if stream is None:  # The caller closed it, and so wants none of this.
+        return
     encoding = stream.encoding or "utf-8"
     line = printable(line).encode(encoding, "backslashreplace").decode(encoding)
     with _lock:
@@ -71,16 +73,18 @@ def warn(line: str) -> None:
     note(f"warning: {line}")
 
 
-def check_stdout(destination: Path) -> None:
-    """Refuse to write a file to a terminal."""
-    if destination == STREAM and sys.stdout.isatty():
+def check_stdout(destination: Path | None, *, is_text: bool = False) -> None:
+    """Refuse to write a file to a stdout that is closed, or other than text to a terminal."""
+    if destination == STREAM and sys.stdout is None:
+        raise UsageError("-o - needs stdout, which is closed; name a file")
+    if destination == STREAM and not is_text and sys.stdout.isatty():
         raise UsageError("-o - would write the file to the terminal; redirect it, or name a file")
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the fraction done. Only a terminal shows it."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield lambda done: None
         return
     from rich.console import Console
