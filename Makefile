@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest fuzz check weights
+.PHONY: demo test test-oldest test-training fuzz check weights
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -18,6 +18,9 @@ test: .venv/installed-dev
 test-oldest: .venv/oldest/installed
 	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest -q tests/formats tests/runtime -k "not fuzz"
 
+test-training: .venv/installed-training
+	$(BIN)/pytest -q -m training tests/test_training.py
+
 fuzz: .venv/installed-dev
 	$(BIN)/python tests/formats/fuzz.py 50000
 
@@ -26,10 +29,11 @@ check: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-weights: .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[training]"
+# Training is a quarter faster if glibc keeps the memory that each step frees.
+weights: export MALLOC_TRIM_THRESHOLD_ = 2000000000
+weights: export MALLOC_MMAP_THRESHOLD_ = 2000000000
+weights: .venv/installed-training
 	$(BIN)/python -m training.pages
-	$(BIN)/python -m training.pages.patches
 	$(BIN)/python -m training.maps
 
 $(BIN)/python:
@@ -42,6 +46,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[all,dev]"
 	@touch $@ .venv/installed
+
+.venv/installed-training: .venv/installed-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[training]"
+	@touch $@
 
 .venv/oldest/installed: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)

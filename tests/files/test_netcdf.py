@@ -122,3 +122,15 @@ def test_maps_that_share_a_chunk_are_read_together(run, monkeypatch, order, chun
     assert (modes.count("r") - 1, modes.count("r+")) == (reads, reads)  # One is for the header.
     result = xr.load_dataset("out.nc").cover.transpose(*axes).to_numpy()
     assert_array_equal(result.reshape(maps.shape), [cleaned(each) for each in maps])
+
+
+def test_an_enumerated_variable_is_a_map_of_classes(run):
+    with netCDF4.Dataset("in.nc", "w") as data:
+        axes = list(map(data.createDimension, "yx", CELLS.shape))
+        kinds = data.createEnumType("u1", "kinds", {"none": 0, "wood": 1, "crop": 2, "lake": 4})
+        data.createVariable("cover", kinds, axes, fill_value=0)[:] = CELLS
+        data.createVariable("sst", "f4", axes)[:] = SMOOTH
+    run(f"denoise in.nc -o out.nc {DUDE}")
+    with netCDF4.Dataset("out.nc") as data:
+        assert_array_equal(data["cover"][:], EXPECTED)
+        assert data["cover"].datatype.enum_dict["lake"] == 4

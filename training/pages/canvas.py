@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from training.pages.draws import SIDE, Field
 
-FONTS = Path("/usr/share/fonts")  # docs/specks.md lists the Debian packages.
+FONTS = Path("/usr/share/fonts")  # training/fonts.txt lists the Debian packages.
 _SHIFT = 4  # OpenCV takes coordinates with so many binary places.
 
 
@@ -19,7 +19,7 @@ def font_files(patterns: str) -> list[Path]:
     """The installed fonts that match any of these patterns, which are parted by spaces."""
     found = {each: sorted(FONTS.rglob(f"{each}.[ot]tf")) for each in patterns.split()}
     if missing := [pattern for pattern, files in found.items() if not files]:
-        raise SystemExit(f"no fonts in {FONTS} match {missing}; see docs/specks.md")
+        raise SystemExit(f"no fonts in {FONTS} match {missing}; install those of training/fonts.txt")
     return [file for files in found.values() for file in files]
 
 

@@ -48,7 +48,7 @@ def choose(dataset: Any) -> Choice:
         if (text := flag_warning(it.name, it.__dict__, is_ancillary=it.name in ancillary))
     }
     rest = [path for path in maps if path not in flags]
-    declared = [path for path in rest if "flag_values" in maps[path].__dict__]
+    declared = [path for path in rest if _lists_classes(maps[path])]
     whole = [path for path in rest if _is_whole(maps[path])]
     chosen = declared or whole or rest
     if is_guess := not declared and len(maps) > 1 and (len(whole) != 1 or bool(flags)):
@@ -76,7 +76,12 @@ def _named(variables: dict[str, Any], *keys: str) -> set[str]:
 
 
 def _is_numeric(variable: Any) -> bool:
-    return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
+    is_plain = isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
+    return is_plain or hasattr(variable.datatype, "enum_dict")
+
+
+def _lists_classes(variable: Any) -> bool:
+    return "flag_values" in variable.__dict__ or hasattr(variable.datatype, "enum_dict")
 
 
 def _is_whole(variable: Any) -> bool:
