@@ -10,16 +10,19 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdude.arrays.classes import cells_of, largest_patches, missing
 from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
+from sdude.automatic.classes import Endangered
 from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
+from sdude.geometry.census import BODY
 from sdude.geometry.grid import Mask
-from sdude.methods.parameters import Dude, Islands, Method, as_methods
+from sdude.methods.parameters import Auto, Dude, Islands, Method, as_methods
 from sdude.methods.plan import Regions
-from sdude.model.alphabet import MAX_VALUES, Alphabet, Histogram
+from sdude.model.alphabet import MAX_VALUES, Alphabet, Array, Histogram
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content
 from sdude.result import Details, Result
@@ -33,6 +36,10 @@ if TYPE_CHECKING:
 Progress = Callable[[float], object]
 
 _UNTAUGHT = "the known cells come out as given, but only the method Islands learns from them"
+_TINY_LABELS = (
+    f"some labels have no patch of {BODY} cells and may be point markers, so they were kept; "
+    "to remove them, give the noise rate with --noise, or as channel"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class Options:
     known: ArrayLike | None = None
     content: Content | None = None
     first_pass: "FirstPass | None" = None  # If a Dask array has been read already.
+    is_hashed: bool = False  # The values are buckets, which no message should name.
 
 
 def denoise(
@@ -188,6 +196,9 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     assumptions = replace(assumptions, content=options.content)
     done = run(methods, grid, assumptions, known, pool.part(0, 0.99), explain=explain)
     outcome = done.outcome
+    if done.endangered is not None:
+        kept = _cells_to_keep(data.remasked(data.values), alphabet.values, done.endangered)
+        protected = kept if protected is None else kept | protected
     if isinstance(data, Data):
         symbols = outcome.symbols if known is None else known.set_in(outcome.symbols)
         denoised = data.decode(symbols, grid, alphabet, pool.quiet())
@@ -199,9 +210,14 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         rates = None if outcome.rates is None else data.rates(done.plans[0], alphabet, histogram)
         outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
     untaught = known is not None and not isinstance(methods[0], Islands)
+    denoised, said = data.remasked(denoised), done.warnings + outcome.warnings
+    if isinstance(methods[0], Islands) and not options.is_hashed:
+        # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
+        counts = np.bincount(outcome.symbols.ravel(), minlength=len(alphabet))[: len(alphabet)]
+        said += _classes_removed(alphabet.values[counts == 0], data.values, denoised)
     pool.report(1)
     result = Result(
-        denoised=data.remasked(denoised),
+        denoised=denoised,
         channel=done.channel,
         method=done.method,
         changed=0,
@@ -210,7 +226,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         regions=outcome.regions and _with_unit_axes(outcome.regions, denoised.shape),
         shifted=None if outcome.shifted is None else outcome.shifted.reshape(denoised.shape),
         rates=rates,
-        warnings=done.warnings + outcome.warnings + (_UNTAUGHT,) * untaught,
+        warnings=said + (_UNTAUGHT,) * untaught,
     )
     return Details(result, outcome.removals, done.rate_range)
 
@@ -226,16 +242,44 @@ def _work_on_buckets(
             f"the data has {len(histogram.values):,} labels, but a channel matrix, a loss and "
             f"known cells serve at most {MAX_VALUES}; leave them out, or give the noise as a rate"
         )
-    inner = Options(channel, options.method, nodata=NO_DATA, content="labels")
+    inner = Options(channel, options.method, nodata=NO_DATA, content="labels", is_hashed=True)
     details = work(hashing.hashed(noisy), inner, pool, explain=explain)
     result = details.result
     assert result.channel is not None
+    method, protect, said = as_methods(options.method)[0], options.protect, result.warnings
     is_idle = result.noise == "none"
-    denoised = (
-        noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, options.protect)
+    if isinstance(method, Auto) and channel is None and not is_idle:
+        areas, places = largest_patches(noisy, histogram.values)
+        if (areas < BODY).any():
+            kept = cells_of(noisy, histogram.values[areas < BODY], places[:0])
+            protect, said = kept if protect is None else kept | protect, (*said, _TINY_LABELS)
+    denoised = noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, protect)
+    if isinstance(method, Islands):
+        said += _classes_removed(histogram.values, noisy, denoised)
+    channel = Channel(result.channel.matrix)
+    return replace(
+        details, result=replace(result, denoised=denoised, channel=channel, warnings=said)
     )
-    result = replace(result, denoised=denoised, channel=Channel(result.channel.matrix))
-    return replace(details, result=result)
+
+
+def _cells_to_keep(noisy: Any, values: Array, endangered: Endangered) -> Any:
+    """A mask of the scattered classes, and of one cell of each class that would vanish."""
+    places = np.empty((0, noisy.ndim), np.intp)
+    if endangered.vanished.any():
+        _, places = largest_patches(noisy, values[endangered.vanished])
+    return cells_of(noisy, values[endangered.scattered], places)
+
+
+def _classes_removed(suspects: Array, noisy: Any, denoised: Any) -> tuple[str, ...]:
+    """The warning that names those of the `suspects` that `Islands` has removed, if any."""
+    gone = missing(suspects, noisy, denoised).tolist()
+    names = ", ".join(map(repr, gone[:MAX_VALUES]))
+    more = f" and {len(gone) - MAX_VALUES:,} more" * (len(gone) > MAX_VALUES)
+    text = (
+        f"Islands removed {'the class' if len(gone) == 1 else 'the classes'} {names}{more} "
+        "altogether; to keep a class, name it with --freeze, or as nodata"
+    )
+    return (text,) if gone else ()
 
 
 def _as_it_was(data: "Data | Chunked", values: NDArray[Any]) -> Result:

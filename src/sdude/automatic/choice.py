@@ -1,6 +1,9 @@
 """From a diagnosis to a method, and to advice about what is left alone."""
 
-from sdude.automatic.diagnosis import Diagnosis
+from sdude.automatic.classes import Endangered
+from sdude.automatic.clumps import largest_stray, longest_burst
+from sdude.automatic.diagnosis import Diagnosis, Doubt
+from sdude.estimation.independence import Verdict
 from sdude.geometry.grid import Grid
 from sdude.geometry.windows import can_be_windowed
 from sdude.methods.parameters import (
@@ -14,6 +17,7 @@ from sdude.methods.parameters import (
 )
 
 _LEARNABLE = 512  # Cells.
+_EASY_STRAY = 80  # Cells. `Islands` removes a larger blob only at full strength.
 
 NOT_A_SCAN = (
     "the small marks may be specks, but nothing shows this to be a scanned page, so they were "
@@ -23,6 +27,12 @@ FINE_PRINT = (
     "the page has some specks, but many times as many small marks of fine print, so all were "
     "kept; to remove the specks, use --method specks, or method=sdude.Specks()"
 )
+SCATTERED = "some classes occur only as scattered cells, as point markers do, so these were kept"
+VANISHED = "some rare classes could not be told from the noise, so one cell of each was kept"
+_DOUBTS = {
+    Verdict.DEPENDENT: "the lone cells do not fall as independent noise does, and may be real",
+    Verdict.TOO_FEW: "the lone cells are too few to tell noise from real objects",
+}
 
 
 def choose(diagnosis: Diagnosis, grid: Grid) -> Independent:
@@ -42,12 +52,37 @@ def why_dirt_stays(diagnosis: Diagnosis, *, insist: bool) -> str | None:
     return FINE_PRINT if diagnosis.dirt.is_outnumbered and not insist else None
 
 
-def lone_cells_kept(rate: float) -> str:
-    """The warning that lone cells, which would be noise of this `rate`, were left alone."""
-    return (
-        "the lone cells may be real objects, so they were kept; to remove them, give the noise "
-        f"rate, as in --noise {rate:.1g} or channel={rate:.1g}"
-    )
+def lone_cells_kept(doubt: Doubt) -> str:
+    """The warning that lone cells, which did not pass for independent noise, were left alone."""
+    return f"{_DOUBTS[doubt.verdict]}, so they were kept; {_how_to_insist(doubt.rate)}"
+
+
+def classes_kept(endangered: Endangered, rate: float) -> tuple[str, ...]:
+    """The warnings that classes were kept which noise of this `rate` would account for."""
+    kinds = (endangered.scattered, SCATTERED), (endangered.vanished, VANISHED)
+    kept = (text for classes, text in kinds if (classes & endangered.removed).any())
+    return tuple(f"{text}; {_how_to_insist(rate)}" for text in kept)
+
+
+def clumps_kept(grid: Grid) -> str | None:
+    """The warning for the bursts of a sequence, or the strays beside a large object."""
+    if longest := longest_burst(grid):
+        return (
+            f"bursts of up to {longest} steps break into much longer states, and were kept; to "
+            f"remove them, use --method islands --scale {longest + 1}, or "
+            f"method=sdude.Islands(scale={longest + 1})"
+        )
+    if largest := largest_stray(grid):
+        flag, argument = (" --strength 1", "strength=1") if largest > _EASY_STRAY else ("", "")
+        return (
+            "a few small blobs lie apart from a large object of their class, and were kept; to "
+            f"remove them, use --method islands{flag}, or method=sdude.Islands({argument})"
+        )
+    return None
+
+
+def _how_to_insist(rate: float) -> str:
+    return f"to remove them, give the noise rate, as in --noise {rate:.1g} or channel={rate:.1g}"
 
 
 def _suited(grid: Grid) -> Counted | Learned:

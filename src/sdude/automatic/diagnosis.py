@@ -8,11 +8,12 @@ import numpy as np
 
 from sdude.automatic.printed import bears_print
 from sdude.estimation.channel import Estimate, estimate
+from sdude.estimation.independence import Verdict, judge_independence
 from sdude.estimation.levels import Levels
 from sdude.estimation.misses import Misses, by_cell
 from sdude.estimation.pitch import downsample, enlargement
 from sdude.estimation.regions import RegionalNoise, estimate_regions, rate_of
-from sdude.geometry.grid import OVERVIEW, Grid
+from sdude.geometry.grid import OVERVIEW, Grid, Mask
 from sdude.geometry.windows import can_be_windowed
 from sdude.methods.specks import Dirt, survey
 from sdude.model.channel import Channel, Matrix
@@ -32,13 +33,21 @@ _OWN = 0.1  # With fewer specks for each small mark of print, they are the denoi
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """Stray cells that are not taken for noise, since they may be real."""
+
+    rate: float  # That they would have as noise.
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
 class Diagnosis:
     """The independent noise of a grid at its true pitch, and the dirt of a page."""
 
     channel: Channel  # That of the cleanest region, if there are several.
     regions: RegionalNoise | None = None
     factors: tuple[float, ...] | None = None  # By which the data was enlarged.
-    doubtful_rate: float = 0  # Of lone cells that are not taken for noise, since they may be real.
+    doubts: tuple[Doubt, ...] = ()  # About the whole grid first, and then about its regions.
     warnings: tuple[str, ...] = ()
     dirt: Dirt | None = None
     is_scan: bool = False  # By its file or its print. Asked only of a page with dirt.
@@ -97,7 +106,7 @@ def diagnose_evenly(
 def diagnose_regions(
     grid: Grid, factors: tuple[float, ...] | None, assumptions: Assumptions, pool: ThreadPool
 ) -> Diagnosis:
-    """The channel of each region, where slight noise that may be content counts as none."""
+    """The channel of each region, where noise that may be content counts as none."""
     even = estimate(coarse := downsample(grid, factors), pool)
     return _by_regions(even, grid, coarse, factors, assumptions, pool.quiet())
 
@@ -110,23 +119,40 @@ def _by_regions(
     assumptions: Assumptions,
     pool: ThreadPool,
 ) -> Diagnosis:
-    sample, noiseless = coarse.sample(OVERVIEW), np.eye(grid.size)
-    floor, is_faint = found.matrix, _is_faint(found.matrix)
-    if found.warnings or not can_be_windowed(sample.shape):
-        floor = noiseless if is_faint else floor
+    sample, floor, noiseless = coarse.sample(OVERVIEW), found.matrix, np.eye(grid.size)
+    if found.warnings:
         return Diagnosis(assumptions.named(floor), factors=factors, warnings=found.warnings)
+    scan = cache(partial(is_scan, grid, assumptions))
+    doubts: list[Doubt] = []
 
-    misses, doubtful_rate = Misses.of(sample, pool), 0.0
+    def is_noise(cells: Mask | None, channel: Matrix) -> bool:
+        """Whether these cells, or all, have the noise of `channel`. If not, the doubt is noted."""
+        part = sample if cells is None else replace(sample, counted=cells & has_data)
+        verdict = Verdict.TOO_FEW if _is_faint(channel) else judge_independence(part, channel)
+        if verdict is Verdict.INDEPENDENT or scan():
+            return True
+        doubts.append(Doubt(rate_of(channel), verdict))
+        return False
+
+    has_data = True if sample.counted is None else sample.counted
+    if not can_be_windowed(sample.shape):
+        floor = floor if not _is_faint(floor) and is_noise(None, floor) else noiseless
+        return Diagnosis(assumptions.named(floor), None, factors, tuple(doubts))
+
+    misses, are_paired, are_many = Misses.of(sample, pool), False, True
     levels = Levels.of(misses, rate_of(floor), pool)
     if rate_of(floor) < _SLIGHT:
         counts = misses.lone(by_cell(levels.grown() == 0, levels.tile, sample.shape))
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY
-        if is_faint and (are_paired or not are_many):
-            floor = noiseless
-        elif are_paired or (is_faint and not is_scan(grid, assumptions)):
-            floor, doubtful_rate = noiseless, rate_of(floor)
-    regions = estimate_regions(misses, levels, floor)
-    return Diagnosis(assumptions.named(floor), regions, factors, doubtful_rate)
+    if _is_faint(floor) and (are_paired or not are_many):
+        floor = noiseless
+    elif are_paired:
+        doubts.append(Doubt(rate_of(floor), Verdict.DEPENDENT))
+        floor = noiseless
+    elif not is_noise(None, floor):
+        floor = noiseless
+    regions = estimate_regions(misses, levels, floor, is_noise)
+    return Diagnosis(assumptions.named(floor), regions, factors, tuple(doubts))
 
 
 def is_page(grid: Grid) -> bool:

@@ -4,7 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdude.automatic.choice import choose, lone_cells_kept, why_dirt_stays
+from sdude.automatic.choice import (
+    choose,
+    classes_kept,
+    clumps_kept,
+    lone_cells_kept,
+    why_dirt_stays,
+)
+from sdude.automatic.classes import Endangered
 from sdude.automatic.diagnosis import (
     Diagnosis,
     diagnose,
@@ -15,7 +22,7 @@ from sdude.automatic.diagnosis import (
     is_scan,
 )
 from sdude.errors import InvalidValue
-from sdude.estimation.pitch import downsample
+from sdude.estimation.pitch import downsample, originals, reduced
 from sdude.geometry.grid import Grid
 from sdude.geometry.known import Known
 from sdude.methods.counted import plan_counted
@@ -56,6 +63,7 @@ class Run:
     noise: Noise
     warnings: tuple[str, ...] = ()
     rate_range: tuple[float, float] | None = None  # The least and the greatest of the regions.
+    endangered: Endangered | None = None  # The caller must keep these, in the whole array.
 
     @property
     def method(self) -> Method | tuple[Method, ...]:
@@ -122,9 +130,36 @@ def _automatic(
     coarse = downsample(grid, diagnosis.factors)
     if looks_classified(coarse, pool) and not is_scan(grid, assumptions):
         advice.insert(0, LOOKS_CLASSIFIED)
-    if diagnosis.doubtful_rate and not advice:
-        advice.append(lone_cells_kept(diagnosis.doubtful_rate))
+    if assumptions.channel is None and done.noise != "none":
+        done = _with_classes_kept(done, grid, assumptions, diagnosis.factors, pool.quiet())
+    elif assumptions.channel is None and not advice and assumptions.content != "scan":
+        clumps = clumps_kept(grid)
+        advice += [clumps] if clumps and not is_scan(grid, assumptions) else []
+    if diagnosis.doubts and not advice:
+        advice.append(lone_cells_kept(diagnosis.doubts[0]))
     return replace(done, warnings=(*done.warnings, *advice))
+
+
+def _with_classes_kept(
+    done: Run,
+    grid: Grid,
+    assumptions: Assumptions,
+    factors: tuple[float, ...] | None,
+    pool: ThreadPool,
+) -> Run:
+    """`done`, with the classes that it would remove altogether from anything but a scan."""
+    pair = [grid, replace(grid, symbols=done.outcome.symbols)]
+    if factors is not None:
+        starts = originals(grid, factors)
+        pair = [reduced(each, starts) for each in pair]
+    endangered = Endangered.of(*pair)
+    if endangered is None or is_scan(grid, assumptions):
+        return done
+    warnings = (*done.warnings, *classes_kept(endangered, done.channel.rate))
+    if endangered.is_all_the_noise:
+        noiseless = Diagnosis(_untouched(grid, assumptions).channel, warnings=warnings)
+        return _independent(Dude(0), grid, assumptions, noiseless, pool, explain=False)
+    return replace(done, warnings=warnings, endangered=endangered)
 
 
 def _diagnosis_for(

@@ -53,7 +53,7 @@ def estimate(grid: Grid, pool: ThreadPool) -> Estimate:
     """The symmetric channel that the surest cells show, with the rows that clearly differ."""
     if grid.size == 1:
         return Estimate(np.eye(1))
-    sample = _with_few_axes(grid.sample(_SAMPLE))
+    sample = with_few_axes(grid.sample(_SAMPLE))
     counts = np.bincount(sample.symbols.ravel()[:: sample.symbols.size >> 16 | 1], None, grid.size)
     shares = counts[: grid.size] / max(counts[: grid.size].sum(), 1)
     rows = by_agreement(sample, pool.quiet())
@@ -77,7 +77,8 @@ def channel_shown_by(rows: list[SureCells], usual: Matrix | None = None) -> Matr
     return matrix
 
 
-def _with_few_axes(grid: Grid) -> Grid:
+def with_few_axes(grid: Grid) -> Grid:
+    """The grid with its leading axes merged, so that it has at most `MAX_AXES`."""
     shape = (-1, *grid.shape[1:][1 - MAX_AXES :])
     counted = None if grid.counted is None else grid.counted.reshape(shape)
     return replace(grid, symbols=grid.symbols.reshape(shape), counted=counted)

@@ -1,5 +1,6 @@
 """Estimate the channel of each region, where the noise differs from one to another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from sdude.estimation.certainty import SureCells
 from sdude.estimation.channel import channel_shown_by
 from sdude.estimation.levels import RATES, Levels, stands_out
 from sdude.estimation.misses import Bytes, Misses, by_cell
-from sdude.geometry.grid import Grid
+from sdude.geometry.grid import Grid, Mask
 from sdude.model.channel import Matrix
 from sdude.runtime.threads import ThreadPool
 
@@ -50,8 +51,13 @@ class RegionalNoise:
         return by_cell(self.kinds[levels.grown()], levels.tile, whole.shape)[box]
 
 
-def estimate_regions(misses: Misses, levels: Levels, floor: Matrix) -> RegionalNoise | None:
-    """The regions that are noisier than the channel `floor` explains, or `None` if none are."""
+def estimate_regions(
+    misses: Misses, levels: Levels, floor: Matrix, is_noise: Callable[[Mask, Matrix], bool]
+) -> RegionalNoise | None:
+    """The regions that are noisier than the channel `floor` explains, or `None` if none are.
+
+    `is_noise` has the last word on the cells of each level and the channel that they show.
+    """
     if not levels.tested.any():
         return None
     tested = by_cell(levels.levels * levels.tested, levels.tile, misses.codes.shape)
@@ -60,11 +66,12 @@ def estimate_regions(misses: Misses, levels: Levels, floor: Matrix) -> RegionalN
         table = misses.confusion(len(floor), tested == level, RATES[level])
         # Under an asymmetric channel, an area of the noisier value is no region of its own.
         explained = 1 - np.average(floor.diagonal(), weights=table.sum(axis=1) + 1e-9)
-        is_noisier = stands_out(1 - table.trace() / max(table.sum(), 1), explained)
-        kinds[level] = len(channels) * is_noisier
-        if is_noisier:
+        kinds[level] = 0
+        if stands_out(1 - table.trace() / max(table.sum(), 1), explained):
             rows = [SureCells(*row) for row in enumerate(table)]
-            channels.append(channel_shown_by(rows, _by_target(table)))
+            if is_noise(tested == level, channel := channel_shown_by(rows, _by_target(table))):
+                kinds[level] = len(channels)
+                channels.append(channel)
     if len(channels) == 1:
         return None
     rates = [max(levels.floor, RATES[1]), *RATES[list(kinds)[1:]]]

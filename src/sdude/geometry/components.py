@@ -19,12 +19,17 @@ def label_regions(values: NDArray[Any], *, diagonal: bool = False) -> tuple[Ints
 
     Cells connect by their faces, and with `diagonal` also by their edges and corners.
     """
+    runs, count = region_runs(values, diagonal=diagonal)
+    return np.repeat(runs[:, 3], runs[:, 2] - runs[:, 1]).reshape(values.shape), count
+
+
+def region_runs(values: NDArray[Any], *, diagonal: bool) -> tuple[Ints, int]:
+    """The runs along the last axis, each with its region for a value, and the count of regions."""
     depth, height, _ = (cells := as_volume(values)).shape
     runs, layer = find_runs(cells.reshape(depth * height, -1)), height + 1
     runs[:, 0] += runs[:, 0] // height  # A spare row keeps the layers apart.
     behind = (layer - 1, layer, layer + 1) if diagonal else (layer,)
-    count = label_runs(runs, (1, *behind) if depth > 1 else (1,), diagonal=diagonal)
-    return np.repeat(runs[:, 3], runs[:, 2] - runs[:, 1]).reshape(values.shape), count
+    return runs, label_runs(runs, (1, *behind) if depth > 1 else (1,), diagonal=diagonal)
 
 
 def find_runs(values: NDArray[Any]) -> Ints:

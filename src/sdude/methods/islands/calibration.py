@@ -24,15 +24,15 @@ _SIGMAS = (1, 3, 8)  # Cells, over which the map's own classes are counted.
 # The prior's mean for each row of `evidence`, then for each of `Residuals.votes`. The network's
 # chances pass through unchanged, and a known cell has a modest weight in its neighbourhood.
 PRIOR = np.array([0, 2, 0, 0, 0, 0, 0, 0.3, 0.3], np.float32)
-_SHARED_SPREAD, _CLASS_SPREAD = 0.5, 0.3  # The prior's standard deviations.
+_SHARED_SPREAD, _CLASS_SPREAD = 0.5, 0.5  # The prior's standard deviations.
 _ITERATIONS = 80  # Of L-BFGS, for a cost that is convex.
 
 
-def evidence(planes: Planes, fine: Floats, coarse: Floats, where: Index) -> list[Floats]:
+def evidence(planes: Planes, plain: Floats, coarse: Floats, where: Index) -> list[Floats]:
     """Arrays (planes, cells) of about unit range: a constant, the network's two answers, and the
     share of each plane in the cell itself and in ever wider neighbourhoods."""
     shown = indicators(planes)
-    logs = [np.log(at(each, where) + _FLOOR) / 2 + 1 for each in (fine, coarse)]
+    logs = [np.log(at(each, where) + _FLOOR) / 2 + 1 for each in (plain, coarse)]
     shares = [at(shown, where), *(at(smoothed(shown, sigma), where) for sigma in _SIGMAS)]
     return [np.full_like(logs[0], 2), *logs, *(2 * share - 1 for share in shares)]
 
@@ -47,11 +47,6 @@ class Calibration:
     """The weights of the conditional logit model."""
 
     weights: Floats  # A row for each kind of evidence, and a column for each symbol.
-
-    @classmethod
-    def prior(cls, size: int) -> "Calibration":
-        """The weights before any fitting, for `size` symbols."""
-        return cls(np.repeat(PRIOR[:, None], size, axis=1))
 
     @classmethod
     def fit(
@@ -85,7 +80,7 @@ class Calibration:
 
     def chances(self, rows: list[Floats], labels: NDArray[Any]) -> Floats:
         """The chance of each of `labels`, an array (planes, cells), given the evidence."""
-        scores = np.zeros(labels.shape, np.float32)
+        scores = np.where(labels < self.weights.shape[1], np.float32(0), -np.inf)
         for weights, row in zip(self.weights, rows, strict=True):
-            scores += weights.take(labels) * row
+            scores += weights.take(labels, mode="clip") * row
         return softmax(scores)

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
+from sdude.geometry.templates import Offsets, template
 from sdude.methods.islands.calibration import Calibration, at, evidence
 from sdude.methods.islands.inference import Inference
 from sdude.methods.islands.patches import find_patches
 from sdude.methods.islands.planes import MOST_PLANES, Planes
 from sdude.methods.islands.residuals import Residuals, spacing_of
+from sdude.methods.islands.validation import beats, held_out, is_right, trusted_weight
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
@@ -23,6 +25,7 @@ _SAMPLE = 1 << 20  # Cells, from which the shares of the classes are taken.
 _CROWDED = 4  # Cells within this fraction of the mean spacing repeat one another, as in a polygon.
 _FAIR = 2  # A class may be known this many times more or less often than the map shows it.
 _FLAWLESS = 0.01  # A map that errs less often at the known cells has most likely learned them.
+_MISPLACEMENTS = 112  # The nearest offsets, which reach 6 cells in a map and 3 in a volume.
 _SURE = 0.9  # Few known cells fall on a line, so they do not overrule a network this sure of one.
 _LINE_CELLS = 30  # A thin patch is a line if it has this many cells,
 _LINE_SHARE = 0.3  # and its class holds less than this of the wider neighbourhood.
@@ -35,6 +38,14 @@ NO_ERRORS = (
     "the map is right at nearly every known cell, so they show nothing of its errors; "
     "if they trained the classifier, give other cells"
 )
+NO_GAIN = (
+    "the known cells come out as given, but change nothing else, since cross-validation on them "
+    "shows no gain; give more of them, or check that they lie on the map's grid"
+)
+MISPLACED = (
+    "the known cells come out as given, but change nothing else, since they fit the map better at "
+    "an offset of {offset} cells along its axes; check that they lie on the map's grid"
+)
 
 
 @dataclass(frozen=True)
@@ -43,25 +54,33 @@ class Correction:
 
     residuals: Residuals
     calibration: Calibration
+    weight: float  # Against the chances without known cells.
 
-    def chances(self, planes: Planes, fine: Floats, coarse: Floats, core: Box, tile: Box) -> Floats:
-        """Corrected chances (planes, cells) for the `core` of a window: `tile` of the whole map."""
+    def chances(
+        self, planes: Planes, fine: Floats, plain: Floats, coarse: Floats, core: Box, tile: Box
+    ) -> Floats:
+        """Corrected chances (planes, cells) for the `core` of a window: `tile` of the whole map.
+
+        `plain` holds the chances that would be used without known cells.
+        """
         labels, places = at(planes.labels, core), np.mgrid[tile].reshape(len(tile), -1).T
-        rows, plain = evidence(planes, fine, coarse, core), at(fine, core)
+        rows, fine, plain = evidence(planes, plain, coarse, core), at(fine, core), at(plain, core)
         thin = rows[-2] < 2 * _LINE_SHARE - 1
-        on_line = ((plain > _SURE) & thin & (labels == planes.symbols[core].ravel())).any(axis=0)
+        on_line = ((fine > _SURE) & thin & (labels == planes.symbols[core].ravel())).any(axis=0)
         patches = find_patches(planes.cells)
         on_line &= patches.areas[patches.ids[core]].ravel() >= _LINE_CELLS
         rows += self.residuals.votes(places, labels, at(coarse, core))
-        return np.where(on_line, plain, self.calibration.chances(rows, labels))
+        change = self.calibration.chances(rows, labels) - plain
+        return np.where(on_line, fine, plain + np.float32(self.weight) * change)
 
 
 class _Samples(NamedTuple):
     """The evidence at some known cells, which run along the last axis."""
 
     indices: NDArray[np.intp]
-    shown: NDArray[Any]
+    shown: NDArray[Any]  # A row for each of the `_offsets`.
     labels: NDArray[Any]
+    plain: Floats
     coarse: Floats
     rows: Floats
 
@@ -80,18 +99,31 @@ def fit_correction(
     parts = pool.map(lambda indices: _sample(known, indices, inference), groups)
     samples = _Samples(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
     positions, truths = known.positions[samples.indices], known.symbols[samples.indices]
+    fits = samples.shown == truths
+    if np.mean(~fits[0]) < _FLAWLESS:
+        return None, (NO_ERRORS,)
     answers = samples.labels[samples.coarse.argmax(axis=0), np.arange(len(truths))]
     spacing = spacing_of(positions, len(positions))
     residuals = Residuals(
         scipy.spatial.KDTree(positions), spacing, truths, answers, samples.coarse.max(axis=0)
     )
-    if np.mean(samples.shown != truths) < _FLAWLESS:
-        return Correction(residuals, Calibration.prior(grid.size)), (NO_ERRORS,)
     rows = np.concatenate(
         [samples.rows, residuals.votes(positions, samples.labels, samples.coarse)]
     )
-    calibration = Calibration.fit(rows, samples.labels, truths, _counts(truths, grid), grid.size)
-    return Correction(residuals, calibration), ()
+    problem = rows, samples.labels, truths, _counts(truths, grid), grid.size
+    corrected = held_out(*problem)
+    right, best = is_right(corrected, samples.labels, truths), fits.sum(axis=1).argmax()
+    if beats(fits[best], right) and beats(fits[best], fits[0]):
+        return None, (MISPLACED.format(offset=tuple(_offsets(len(grid.shape))[best].tolist())),)
+    weight = trusted_weight(samples.plain, corrected, samples.labels, truths)
+    if not weight or not beats(right, fits[0]):
+        return None, (NO_GAIN,)
+    return Correction(residuals, Calibration.fit(*problem), weight), ()
+
+
+def _offsets(ndim: int) -> Offsets:
+    """No offset, and then those by which the known cells may have been misplaced."""
+    return np.vstack([np.zeros(ndim, np.intp), template(_MISPLACEMENTS // 2, ndim)])
 
 
 def _spread_out(positions: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -113,12 +145,15 @@ def _sample(known: Known, indices: NDArray[np.intp], inference: Inference) -> _S
     where = tuple((positions - [each.start for each in outer]).T)
     planes = Planes.of(window.symbols, window.size)
     coarse, lacking = inference.coarse(planes), ((0, MOST_PLANES - planes.count), (0, 0))
+    plain = inference.averaged(planes, inference.fine(planes))
+    moved = np.transpose(where) + _offsets(len(where))[:, None]
     return _Samples(
         indices,
-        window.symbols[where],
+        window.symbols[*np.moveaxis(moved.clip(0, np.subtract(window.shape, 1)), -1, 0)],
         np.pad(at(planes.labels, where).astype(np.intp), lacking, constant_values=window.size),
+        np.pad(at(plain, where), lacking),
         np.pad(at(coarse, where), lacking),
-        np.pad(evidence(planes, inference.fine(planes), coarse, where), ((0, 0), *lacking)),
+        np.pad(evidence(planes, plain, coarse, where), ((0, 0), *lacking)),
     )
 
 

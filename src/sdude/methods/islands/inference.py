@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdude.methods.islands.ensemble import ensemble
 from sdude.methods.islands.planes import Planes
 from sdude.methods.islands.posterior import indicators, posterior, smoothed
 from sdude.methods.islands.tiles import Tiling
@@ -41,6 +42,10 @@ class Inference:
         chances *= smoothed(indicators(planes), 1) + np.float32(_MAJORITY_FLOOR / self.stride)
         return chances / chances.sum(axis=0)
 
+    def averaged(self, planes: Planes, fine: Floats) -> Floats:
+        """The `fine` chances, averaged with other estimates if this is a map with no scale."""
+        return ensemble(planes, fine) if not self.blur and planes.cells.ndim == 2 else fine
+
     def coarse(self, planes: Planes) -> Floats:
-        """The same at twice the stride, where wider patches count as noise."""
+        """The chances at twice the stride, where wider patches count as noise."""
         return posterior(planes, 2 * self.stride, self.blur)

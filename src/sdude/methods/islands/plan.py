@@ -1,19 +1,18 @@
 """`Islands`: give each cell of a classifier's map the class of least expected loss."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
 from sdude.methods.islands.calibration import at
 from sdude.methods.islands.correction import Correction, fit_correction
-from sdude.methods.islands.ensemble import ensemble
+from sdude.methods.islands.decision import decide
 from sdude.methods.islands.inference import Inference
 from sdude.methods.islands.planes import MOST_PLANES, Planes
+from sdude.methods.islands.sequence import SequencePlan
 from sdude.methods.islands.tiles import shifted
 from sdude.methods.islands.unet import WEIGHTS
 from sdude.methods.parameters import Islands
@@ -23,8 +22,10 @@ from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 
 _PLANES_AT_ONCE = 96  # Over all threads. Each takes about 20 MB.
-_MOST_ODDS = 10.0  # At strength 0, another class must be this much likelier than the cell's own.
 _MOST_COARSE = 0.7  # At strength 1, the pass at twice the stride has this weight.
+
+_NEEDS_SCALE = "for a sequence, give the length of the briefest real state as the scale"
+_UNTAUGHT = "the known cells come out as given, but in a sequence Islands does not learn from them"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class IslandsPlan:
             if (holds_data := shown != grid.size).any():
                 planes = Planes.of(around[outer], grid.size)
                 chances = self._chances(planes, core, shifted(tile, grid.origin or 0))
-                answers = self._decide(chances, at(planes.labels, core), shown.ravel())
+                labels, strength = at(planes.labels, core), self.method.strength
+                answers = decide(chances, labels, shown.ravel(), strength, self.loss)
                 symbols[tile] = np.where(holds_data, answers.reshape(shown.shape), shown)
 
         most = _PLANES_AT_ONCE // min(grid.size, MOST_PLANES)
@@ -60,47 +62,34 @@ class IslandsPlan:
     def _chances(self, planes: Planes, core: Box, tile: Box) -> Floats:
         """An array (planes, cells) for the `core` of a window, which is `tile` of the whole map."""
         fine, share = self.inference.fine(planes), _MOST_COARSE * (2 * self.method.strength - 1)
-        if self.correction is None and not self.inference.blur and planes.cells.ndim == 2:
-            fine = ensemble(planes, fine)
+        plain = self.inference.averaged(planes, fine)
         if self.correction is None and share <= 0:
-            return at(fine, core)
+            return at(plain, core)
         coarse = self.inference.coarse(planes)
         if self.correction is None:
-            chances = at(fine, core)
+            chances = at(plain, core)
         else:
-            chances = self.correction.chances(planes, fine, coarse, core, tile)
+            chances = self.correction.chances(planes, fine, plain, coarse, core, tile)
         return chances + np.float32(max(share, 0)) * (at(coarse, core) - chances)
-
-    def _decide(self, chances: Floats, labels: NDArray[Any], shown: NDArray[Any]) -> NDArray[Any]:
-        """The answer of least expected loss, after a cautious strength has favoured `shown`."""
-        odds = _MOST_ODDS ** (1 - 2 * self.method.strength)
-        if odds > 1:
-            chances = np.where(labels == shown, np.float32(odds) * chances, chances)
-        if self.loss is None:
-            return np.take_along_axis(labels, chances.argmax(axis=0)[None], axis=0)[0]
-        loss, cells = self.loss.astype(np.float32), np.arange(len(shown))
-        risks = np.zeros((len(shown), len(loss)), np.float32)
-        for chance, label in zip(chances, labels, strict=True):
-            risks += chance[:, None] * loss[label]
-        best, own = risks.argmin(axis=1), shown.clip(max=len(loss) - 1)
-        return np.where(risks[cells, best] < risks[cells, own], best, own)
 
 
 def plan_islands(
     method: Islands, grid: Grid, loss: Matrix | None, known: Known | None, pool: ThreadPool
-) -> IslandsPlan:
+) -> IslandsPlan | SequencePlan:
     """A plan for `grid`, or for the array of which it is a sample."""
     ndim = len(grid.shape)
-    if ndim not in WEIGHTS:
+    if ndim not in WEIGHTS and (ndim != 1 or method.scale is None):
         raise InvalidValue(
             f"Islands cleans maps and volumes, of 2 or 3 dimensions, but this data has {ndim}; "
-            + ("leave the method out" if ndim == 1 else "denoise one volume at a time")
+            + (_NEEDS_SCALE if ndim == 1 else "denoise one volume at a time")
         )
     if loss is not None and loss.shape != (grid.size, grid.size):
         raise InvalidValue(
             f"the loss has shape {loss.shape}, but Islands needs a row and a column for each of "
             f"the {grid.size} classes"
         )
+    if ndim == 1 and method.scale is not None:
+        return SequencePlan(method, method.scale, loss, (_UNTAUGHT,) * (known is not None))
     alone = IslandsPlan(
         method, Inference.of(method.scale, ndim, with_coarse=method.strength > 0.5), loss
     )

@@ -1,0 +1,100 @@
+"""Keep some classes of an array, or see whether they are gone: in memory, or by Dask.
+
+An `array` may be masked or lazy, and `values` ascend.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sdude.arrays.memory import is_dask
+from sdude.geometry.census import BODY, Census
+from sdude.geometry.grid import Box, Mask
+from sdude.geometry.scans import Indices
+from sdude.model.alphabet import Alphabet, Array
+from sdude.model.drift import without_drift
+
+
+def largest_patches(array: Any, values: Array) -> tuple[Indices, Indices]:
+    """For each value, the area of its largest patch and a row with the place of a cell in that.
+
+    Areas count only up to `BODY`, so a block needs no more halo than that.
+    """
+    if is_dask(array):
+        import dask
+
+        from sdude.arrays.blocks import aligned, each_block
+
+        blocks = aligned(array)
+        parts = dask.compute(*each_block(_largest, blocks, BODY, values))
+        boxes = dask.array.core.slices_from_chunks(blocks.chunks)
+    else:
+        boxes = [tuple(slice(0, length) for length in array.shape)]
+        parts = [_largest(values, array, boxes[0])]
+    for (_, _, places), box in zip(parts, boxes, strict=True):
+        places += [side.start for side in box]
+    symbols, areas, places = map(np.concatenate, zip(*parts, strict=True))
+    best = _best(symbols, areas, np.ravel_multi_index(tuple(places.T), array.shape))
+    return areas[best], places[best]
+
+
+def cells_of(array: Any, values: Array, places: Indices) -> Any:
+    """A mask of the cells that hold these values, and of those at `places`; lazy, if `array` is."""
+    if not is_dask(array):
+        return _marked((values, places), array, (), (0,) * array.ndim)
+    from sdude.arrays.blocks import aligned, map_blocks
+
+    meta = np.empty((0,) * array.ndim, bool)
+    return map_blocks(_marked, aligned(array), 0, (values, places), meta)
+
+
+def missing(values: Array, before: Any, after: Any) -> Array:
+    """Those of `values` that `after` lacks.
+
+    Of a lazy array, only the chunks in which `before` holds one of them are computed.
+    """
+    if not len(values):
+        return values
+    if not is_dask(after):
+        return np.delete(values, _present(values, after))
+    import dask
+
+    present = dask.delayed(_present)
+    wanted = dask.delayed(values, traverse=False)
+    held = dask.compute(*(present(wanted, chunk) for chunk in before.to_delayed().flat))
+    chunks = zip(after.to_delayed().flat, held, strict=True)
+    found = dask.compute(*(present(wanted, chunk) for chunk, some in chunks if len(some)))
+    return np.delete(values, np.concatenate(found))
+
+
+def _symbols(values: Array, block: Array) -> Indices:
+    """The index of each cell's value, or `len(values)` for any other and for a masked cell."""
+    symbols = Alphabet(values).find(without_drift(np.ma.getdata(block)))
+    symbols[np.ma.getmaskarray(block)] = len(values)
+    return symbols
+
+
+def _present(values: Array, block: Array) -> Indices:
+    return np.flatnonzero(np.bincount(_symbols(values, block).ravel())[: len(values)])
+
+
+def _largest(values: Array, block: Array, box: Box) -> tuple[Indices, Indices, Indices]:
+    """The values that occur, their largest areas, and places counted from the start of `box`."""
+    symbols, areas, firsts = Census.of(np.atleast_1d(_symbols(values, block).squeeze()))
+    best = _best(symbols, areas := areas.clip(max=BODY), firsts)
+    best = best[symbols[best] < len(values)]
+    places = np.column_stack(np.unravel_index(firsts[best], block.shape))
+    return symbols[best], areas[best], places - [side.start for side in box]
+
+
+def _best(symbols: Indices, areas: Indices, firsts: Indices) -> Indices:
+    """For each symbol that occurs, the index of its largest patch, or of the first of several."""
+    order = np.lexsort((firsts, -areas))
+    return order[np.unique(symbols[order], return_index=True)[1]]
+
+
+def _marked(wanted: tuple[Array, Indices], block: Array, box: Box, origin: tuple[int, ...]) -> Mask:
+    values, places = wanted[0], wanted[1] - origin
+    mask = np.isin(without_drift(np.ma.getdata(block)), values)
+    mask[tuple(places[((places >= 0) & (places < block.shape)).all(axis=1)].T)] = True
+    return mask

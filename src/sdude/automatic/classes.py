@@ -1,0 +1,49 @@
+"""Find the classes that the default would remove altogether.
+
+Point markers lie as independently as noise does, so no test of their pairs can save them. What
+sets them apart is that noise also turns cells into the classes that have real patches.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdude.geometry.census import BODY, Census
+from sdude.geometry.grid import Grid, Mask
+
+_SAMPLE = 1 << 18  # Cells, in which most classes show a patch.
+_ALIKE = 1.5  # Counts within this factor of one another can come from one channel.
+
+
+@dataclass(frozen=True)
+class Endangered:
+    """By symbol, the classes of which denoising leaves no patch."""
+
+    scattered: Mask  # Noise does not account for their cells, so all of them must stay.
+    vanished: Mask  # Noise does, and none is left, so one must stay.
+    removed: Mask  # Of any class, whether denoising changed some of its cells.
+
+    @property
+    def is_all_the_noise(self) -> bool:
+        """Whether nothing but the scattered classes was taken for noise."""
+        return bool(
+            np.count_nonzero(~self.scattered) < 2 or not self.removed[~self.scattered].any()
+        )
+
+    @classmethod
+    def of(cls, noisy: Grid, denoised: Grid) -> "Endangered | None":
+        """`None` if every class keeps a patch."""
+        size, sample = noisy.size, denoised.sample(_SAMPLE).symbols
+        if (Census.of(sample).largest(size) >= BODY).all():
+            return None
+        census = Census.of(denoised.symbols)
+        if (is_solid := (largest := census.largest(size)) >= BODY).all():
+            return None
+        removed = np.bincount(noisy.symbols[noisy.symbols != denoised.symbols], minlength=size)
+        areas = np.bincount(census.symbols, census.areas, size)[:size]
+        # The commonest class leaves noise too few other cells to show its rate.
+        witnesses = is_solid & (np.arange(size) != noisy.fill)
+        rates = removed / (areas.sum() - areas).clip(min=1)
+        usual = np.median(rates[witnesses]) if witnesses.any() else 0
+        is_noise = (usual / _ALIKE < rates) & (rates < usual * _ALIKE)
+        return cls(~is_solid & ~is_noise, is_noise & (largest == 0), removed > 0)

@@ -1,0 +1,129 @@
+"""Test whether the stray cells of a grid are independent noise, or the small end of real detail.
+
+A cell is predicted by the majority of a ring that leaves out its adjacent cells. Where the ring is
+calm, the cell and those adjacent to it show the errors of a plain area. Independent errors have a
+neighbour of their own value only by chance, at any rate. Real ponds, parcels and brief states come
+in every size from one cell up, so they have one far more often.
+
+The burden of proof is on the noise: data that is too small to rule out such pairs does not pass.
+"""
+
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdude.estimation.channel import with_few_axes
+from sdude.geometry.grid import Grid
+from sdude.geometry.templates import reach_of, strides_of, template
+from sdude.model.channel import Matrix
+
+_ERRORS = 20_000  # In the sample, so that even its calmest part holds hundreds,
+_MOST_CELLS = 1 << 19  # unless that takes more cells than this.
+# By axes: how many neighbours are adjacent, and how many lie within each of three wider rings.
+_NEIGHBOURS = {1: (2, 8, 24, 64), 2: (8, 24, 56, 112), 3: (6, 26, 56, 112)}
+# The calmest shares of the cells that are tried. The less is taken, the less detail it holds.
+_CALMEST = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+# Like neighbours beyond chance, for each error. The finest real detail has about this many.
+_PAIRED = 0.3
+_SIGMAS = 2.5  # By which the errors must have fewer. That takes at least 42 errors.
+_MISFIT = 0.5  # The share of the errors that may differ, in number or value, from the channel's.
+
+
+class Verdict(Enum):
+    """What the stray cells were found to be."""
+
+    INDEPENDENT = auto()
+    DEPENDENT = auto()
+    TOO_FEW = auto()
+
+
+class _Errors(NamedTuple):
+    """The cells of a calm area that differ from their prediction, by the value that they show."""
+
+    seen: Matrix
+    expected: Matrix  # By the channel.
+    exposed: Matrix  # Those seen, less the share of adjacent cells that hold no data.
+    pairs: NDArray[Any]  # Their adjacent cells of the same value,
+    by_chance: Matrix  # and the mean
+    variance: Matrix  # and the variance of that number if they are independent.
+
+    def verdict(self, values: NDArray[np.intp]) -> Verdict:
+        seen, expected, *totals = (each[values] for each in self)
+        exposed, pairs, by_chance, variance = np.sum(totals, axis=1)
+        misfit = (np.abs(seen - expected) - np.sqrt(expected)).clip(min=0).sum()
+        if misfit > _MISFIT * expected.sum():
+            return Verdict.DEPENDENT
+        excess, detail = pairs - by_chance, _PAIRED * exposed
+        # A pair is counted from both of its cells, which doubles its variance.
+        if excess + _SIGMAS * np.sqrt(variance + 2 * detail) < detail:
+            return Verdict.INDEPENDENT
+        is_paired = excess > max(detail, _SIGMAS * np.sqrt(variance))
+        return Verdict.DEPENDENT if is_paired else Verdict.TOO_FEW
+
+
+def judge_independence(grid: Grid, channel: Matrix) -> Verdict:
+    """Whether some calm part of the counted cells shows the errors of `channel`, independently.
+
+    If none does, the verdict is that of the largest part.
+    """
+    most = int(_ERRORS / max(1 - channel.diagonal().mean(), _ERRORS / _MOST_CELLS))
+    sample = with_few_axes(grid.sample(most)).with_void_outside()
+    adjacent, *rings = _NEIGHBOURS[len(sample.shape)]
+    offsets = template(rings[-1] // 2, len(sample.shape))
+    padded = sample.padded(reach := reach_of(offsets))
+    counted = np.ones(sample.shape, bool) if sample.counted is None else sample.counted
+    cells = np.flatnonzero(np.pad(counted, np.column_stack([reach, reach])))[: 2 * most]
+    steps = offsets @ strides_of(padded.shape)
+    shown, beside = padded.take(cells), padded.take(cells + steps[:adjacent, None])
+    predicted = _majority([padded.take(cells + step) for step in steps[adjacent : rings[0]]])
+    usable = predicted != grid.size
+
+    # Real detail mostly takes common values, so the errors of the rarer half show noise best.
+    values, verdict = np.bincount(shown, minlength=grid.size).argsort(), Verdict.TOO_FEW
+    rarer, dissent = values[: grid.size // 2 * (grid.size > 2)], np.zeros(len(cells), np.uint8)
+    for ring in np.split(steps, [adjacent, *rings[:-1]])[1:] if usable.any() else ():
+        for step in ring:
+            dissent += padded.take(cells + step) != predicted
+        for limit in np.unique(np.quantile(dissent[usable], _CALMEST, method="lower")):
+            calm = np.flatnonzero(usable & (dissent <= limit))
+            errors = _errors(predicted[calm], shown[calm], beside[:, calm], channel)
+            verdict = errors.verdict(values)
+            if Verdict.INDEPENDENT in (verdict, errors.verdict(rarer)):
+                return Verdict.INDEPENDENT
+    return verdict
+
+
+def _majority(votes: list[NDArray[Any]]) -> NDArray[Any]:
+    """At each cell, the value that has over half of the votes if one does: Boyer and Moore."""
+    leader, lead = votes[0], np.zeros(votes[0].shape, np.int8)
+    for vote in votes:
+        leader = np.where(lead == 0, vote, leader)
+        lead += 2 * (vote == leader).view(np.int8) - 1
+    return leader
+
+
+def _errors(
+    predicted: NDArray[Any], shown: NDArray[Any], beside: NDArray[Any], channel: Matrix
+) -> _Errors:
+    """`beside` has a row for each adjacent cell."""
+    size, wrong = len(channel), shown != predicted
+    rows, is_error = predicted.astype(np.intp) * (size + 1), 1 - np.eye(size)
+
+    def table(values: NDArray[Any]) -> NDArray[np.intp]:
+        """Counts by prediction and value, without the cells that hold no data."""
+        counts = np.bincount((rows + values).ravel(), minlength=size * (size + 1))
+        return counts.reshape(size, -1)[:, :-1]
+
+    own, adjacent = table(shown), table(beside)
+    cells, seen = own.sum(axis=1, keepdims=True), (own * is_error).sum(axis=0)
+    by_chance = (own * adjacent * is_error / cells.clip(min=1)).sum(axis=0)
+    return _Errors(
+        seen=seen,
+        expected=(cells * channel * is_error).sum(axis=0),
+        exposed=seen * adjacent.sum() / beside.size,
+        pairs=np.bincount(shown[wrong], (beside[:, wrong] == shown[wrong]).sum(axis=0), size),
+        by_chance=by_chance,
+        variance=2 * by_chance * (1 - seen / len(shown)) ** 2,
+    )
