@@ -14,6 +14,7 @@ from sdude.arrays.classes import cells_of, largest_patches, missing
 from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
+from sdude.automatic.choice import classes_kept
 from sdude.automatic.classes import Endangered
 from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
@@ -195,10 +196,11 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
 
     assumptions = replace(assumptions, content=options.content)
     done = run(methods, grid, assumptions, known, pool.part(0, 0.99), explain=explain)
-    outcome = done.outcome
+    outcome, said = done.outcome, done.warnings + done.outcome.warnings
     if done.endangered is not None:
         kept = _cells_to_keep(data.remasked(data.values), alphabet.values, done.endangered)
         protected = kept if protected is None else kept | protected
+        said += () if options.is_hashed else classes_kept(done.endangered, done.channel.rate)
     if isinstance(data, Data):
         symbols = outcome.symbols if known is None else known.set_in(outcome.symbols)
         denoised = data.decode(symbols, grid, alphabet, pool.quiet())
@@ -210,11 +212,11 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         rates = None if outcome.rates is None else data.rates(done.plans[0], alphabet, histogram)
         outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
     untaught = known is not None and not isinstance(methods[0], Islands)
-    denoised, said = data.remasked(denoised), done.warnings + outcome.warnings
+    denoised = data.remasked(denoised)
     if isinstance(methods[0], Islands) and not options.is_hashed:
         # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
-        counts = np.bincount(outcome.symbols.ravel(), minlength=len(alphabet))[: len(alphabet)]
-        said += _classes_removed(alphabet.values[counts == 0], data.values, denoised)
+        left = Histogram.of(outcome.symbols, np.array([grid.size]), pool.quiet()).values
+        said += _classes_removed(np.delete(alphabet.values, left), data.values, denoised)
     pool.report(1)
     result = Result(
         denoised=denoised,

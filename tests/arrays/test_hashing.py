@@ -54,7 +54,10 @@ def test_false_islands_take_the_label_around_them():
     noisy[:100] = clean[:100] = 0
     for y, x in itertools.product(range(10, 90, 20), range(10, 230, 20)):
         noisy[y : y + 3, x : x + 3] = 10_000 + y * x
-    assert not sdude.denoise(noisy, method=Islands())[:95].any()
+    result = sdude.explain(noisy, method=Islands())
+    assert not result.denoised[:95].any()
+    gone = np.setdiff1d(noisy, result.denoised).tolist()
+    assert f"the classes {str(gone)[1:-1]} altogether" in result.warnings[0]
 
 
 def test_gaps_and_protection_in_memory_and_through_dask(monkeypatch):

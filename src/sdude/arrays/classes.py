@@ -13,6 +13,7 @@ from sdude.geometry.grid import Box, Mask
 from sdude.geometry.scans import Indices
 from sdude.model.alphabet import Alphabet, Array
 from sdude.model.drift import without_drift
+from sdude.runtime.threads import ThreadPool
 
 
 def largest_patches(array: Any, values: Array) -> tuple[Indices, Indices]:
@@ -67,15 +68,16 @@ def missing(values: Array, before: Any, after: Any) -> Array:
     return np.delete(values, np.concatenate(found))
 
 
-def _symbols(values: Array, block: Array) -> Indices:
+def _symbols(values: Array, block: Array) -> Array:
     """The index of each cell's value, or `len(values)` for any other and for a masked cell."""
-    symbols = Alphabet(values).find(without_drift(np.ma.getdata(block)))
+    symbols = Alphabet(values).encode(without_drift(np.ma.getdata(block)), True, ThreadPool())
     symbols[np.ma.getmaskarray(block)] = len(values)
     return symbols
 
 
 def _present(values: Array, block: Array) -> Indices:
-    return np.flatnonzero(np.bincount(_symbols(values, block).ravel())[: len(values)])
+    symbols = _symbols(values, block)
+    return np.unique(symbols[symbols < len(values)]).astype(np.intp)
 
 
 def _largest(values: Array, block: Array, box: Box) -> tuple[Indices, Indices, Indices]:

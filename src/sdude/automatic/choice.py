@@ -2,7 +2,7 @@
 
 from sdude.automatic.classes import Endangered
 from sdude.automatic.clumps import largest_stray, longest_burst
-from sdude.automatic.diagnosis import Diagnosis, Doubt
+from sdude.automatic.diagnosis import Diagnosis, Doubt, is_scan
 from sdude.estimation.independence import Verdict
 from sdude.geometry.grid import Grid
 from sdude.geometry.windows import can_be_windowed
@@ -15,8 +15,10 @@ from sdude.methods.parameters import (
     Regional,
     SDude,
 )
+from sdude.model.model import Assumptions
 
 _LEARNABLE = 512  # Cells.
+_SEARCHED = 1 << 27  # Cells, as in a CT scan. A sample would miss its few strays.
 _EASY_STRAY = 80  # Cells. `Islands` removes a larger blob only at full strength.
 
 NOT_A_SCAN = (
@@ -60,25 +62,27 @@ def lone_cells_kept(doubt: Doubt) -> str:
 def classes_kept(endangered: Endangered, rate: float) -> tuple[str, ...]:
     """The warnings that classes were kept which noise of this `rate` would account for."""
     kinds = (endangered.scattered, SCATTERED), (endangered.vanished, VANISHED)
-    kept = (text for classes, text in kinds if (classes & endangered.removed).any())
+    kept = (text for classes, text in kinds if endangered.removed[classes].any())
     return tuple(f"{text}; {_how_to_insist(rate)}" for text in kept)
 
 
-def clumps_kept(grid: Grid) -> str | None:
-    """The warning for the bursts of a sequence, or the strays beside a large object."""
-    if longest := longest_burst(grid):
-        return (
+def clumps_kept(grid: Grid, assumptions: Assumptions) -> list[str]:
+    """The warning for the bursts of a sequence, or the strays beside a large object, if any."""
+    if assumptions.content == "scan":
+        return []
+    if longest := longest_burst(sample := grid.sample(_SEARCHED)):
+        return [
             f"bursts of up to {longest} steps break into much longer states, and were kept; to "
             f"remove them, use --method islands --scale {longest + 1}, or "
             f"method=sdude.Islands(scale={longest + 1})"
-        )
-    if largest := largest_stray(grid):
+        ]
+    if (largest := largest_stray(sample)) and not is_scan(grid, assumptions):
         flag, argument = (" --strength 1", "strength=1") if largest > _EASY_STRAY else ("", "")
-        return (
+        return [
             "a few small blobs lie apart from a large object of their class, and were kept; to "
             f"remove them, use --method islands{flag}, or method=sdude.Islands({argument})"
-        )
-    return None
+        ]
+    return []
 
 
 def _how_to_insist(rate: float) -> str:

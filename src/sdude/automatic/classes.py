@@ -7,12 +7,14 @@ sets them apart is that noise also turns cells into the classes that have real p
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdude.geometry.census import BODY, Census
 from sdude.geometry.grid import Grid, Mask
 
 _SAMPLE = 1 << 18  # Cells, in which most classes show a patch.
 _ALIKE = 1.5  # Counts within this factor of one another can come from one channel.
+_NEGLIGIBLE = 0.1  # A smaller share of the changes is only the denoiser's own error.
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,12 @@ class Endangered:
 
     scattered: Mask  # Noise does not account for their cells, so all of them must stay.
     vanished: Mask  # Noise does, and none is left, so one must stay.
-    removed: Mask  # Of any class, whether denoising changed some of its cells.
+    removed: NDArray[np.intp]  # Of any class, the cells that denoising changed.
 
     @property
     def is_all_the_noise(self) -> bool:
-        """Whether nothing but the scattered classes was taken for noise."""
-        return bool(
-            np.count_nonzero(~self.scattered) < 2 or not self.removed[~self.scattered].any()
-        )
+        """Whether next to nothing but the scattered classes was taken for noise."""
+        return bool(self.removed[~self.scattered].sum() < _NEGLIGIBLE * self.removed.sum())
 
     @classmethod
     def of(cls, noisy: Grid, denoised: Grid) -> "Endangered | None":
@@ -46,4 +46,4 @@ class Endangered:
         rates = removed / (areas.sum() - areas).clip(min=1)
         usual = np.median(rates[witnesses]) if witnesses.any() else 0
         is_noise = (usual / _ALIKE < rates) & (rates < usual * _ALIKE)
-        return cls(~is_solid & ~is_noise, is_noise & (largest == 0), removed > 0)
+        return cls(~is_solid & ~is_noise, is_noise & (largest == 0), removed)

@@ -12,16 +12,16 @@ from sdude.geometry.grid import Grid
 
 _BURSTS = (2, 3, 4, 6, 8, 12, 16, 24)  # The longest bursts that are looked for, in steps.
 _STEADY = 6  # Half of a state's steps lie in runs this many times as long as its bursts.
-# Bursts outnumber the runs that are up to twice as long by this factor. Geometric and log-normal
-# durations give under 1.5.
-_GAP = 2.5
-_SIGMAS = 3  # By which they must do so.
+_GAP = 2  # Bursts outnumber the runs that are up to twice as long by this factor,
+_SIGMAS = 3  # and by this many standard deviations more.
 
 _LARGEST_STRAY = {2: 80, 3: 500}  # Cells, by axes. `Islands` removes no larger ones.
 _LEAST_BODY = 1000  # Cells.
 _DWARFED = 30  # Every body of a class has this many times the cells of any of its strays.
 _FEWEST_STRAYS = 2
-_MOST_STRAY_SHARE = 0.05  # Of a class's cells. With more, it is a class of small objects.
+_CLEARANCE = 2  # Cells of background around a stray. Real islets hug their coast.
+_MOST_STRAYS = 200  # With more small patches, a class is one of small objects,
+_MOST_STRAY_SHARE = 0.05  # as it is if they hold more than this share of its cells.
 
 
 def longest_burst(grid: Grid) -> int:
@@ -32,15 +32,16 @@ def longest_burst(grid: Grid) -> int:
     # A run beside a gap in the data may have been cut short.
     is_whole = np.convolve(symbols == grid.size, [1, 1, 1])[1:-1] == 0
     symbols, lengths = symbols[is_whole], lengths[is_whole]
-    steps, scores = np.bincount(symbols, lengths, grid.size), {0: 0.0}
+    steps = np.bincount(symbols, lengths, grid.size)
     for longest in _BURSTS:
         in_long_runs = np.bincount(symbols, lengths * (lengths >= _STEADY * longest), grid.size)
         steady = lengths[(2 * in_long_runs > steps)[symbols]]
         brief = np.count_nonzero((steady > 1) & (steady <= longest))
         longer = np.count_nonzero((steady > longest) & (steady <= 2 * longest))
-        if brief - _GAP * longer > _SIGMAS * math.sqrt(brief + _GAP * longer):
-            scores[longest] = brief - _GAP * longer
-    return max(scores, key=scores.__getitem__)
+        is_valley = longer < np.count_nonzero(steady >= _STEADY * longest)
+        if is_valley and brief - _GAP * longer > _SIGMAS * math.sqrt(brief + _GAP * longer):
+            return longest
+    return 0
 
 
 def largest_stray(grid: Grid) -> int:
@@ -48,18 +49,28 @@ def largest_stray(grid: Grid) -> int:
     if len(grid.shape) not in _LARGEST_STRAY:
         return 0
     symbols, areas, firsts = Census.of(grid.symbols)
-    is_small = areas <= _LARGEST_STRAY[len(grid.shape)]
-    # A stray floats in the background, so that is what comes before its first cell.
-    is_afloat = grid.symbols.take(firsts - 1) == grid.fill
-    largest = 0
+    if 2 * areas[symbols == grid.fill].sum() < areas[symbols != grid.size].sum():
+        return 0  # There is no background.
+    is_small, largest = areas <= _LARGEST_STRAY[len(grid.shape)], 0
     for symbol in np.setdiff1d(symbols[areas >= _LEAST_BODY], [grid.fill, grid.size]):
-        own = symbols == symbol
-        bodies = areas[own & ~is_small]
-        strays = areas[own & is_small]
+        bodies, small = areas[(symbols == symbol) & ~is_small], (symbols == symbol) & is_small
         if (
-            np.count_nonzero(own & is_small & is_afloat) >= _FEWEST_STRAYS
-            and _DWARFED * strays.max() <= bodies.min()
-            and strays.sum() <= _MOST_STRAY_SHARE * bodies.sum()
+            _FEWEST_STRAYS <= np.count_nonzero(small) <= _MOST_STRAYS
+            and _DWARFED * areas[small].max() <= bodies.min()
+            and areas[small].sum() <= _MOST_STRAY_SHARE * bodies.sum()
         ):
-            largest = max(largest, int(strays.max()))
+            afloat = [
+                _is_afloat(grid, *patch) for patch in zip(firsts[small], areas[small], strict=True)
+            ]
+            if sum(afloat) >= max(_FEWEST_STRAYS, len(afloat) / 2):
+                largest = max(largest, int(areas[small].max()))
     return largest
+
+
+def _is_afloat(grid: Grid, first: int, area: int) -> bool:
+    """Whether only background lies around a compact patch, and it does not start at the edge."""
+    place = np.array(np.unravel_index(first, grid.shape))
+    reach = math.ceil(area ** (1 / len(place))) + _CLEARANCE
+    around = grid.symbols[tuple(map(slice, (place - reach).clip(0), place + reach + 1))]
+    is_inside = (place > 0).all() and (place + 1 < grid.shape).all()
+    return bool(is_inside and np.count_nonzero(around != grid.fill) <= area)

@@ -144,8 +144,10 @@ def _by_regions(
     if rate_of(floor) < _SLIGHT:
         counts = misses.lone(by_cell(levels.grown() == 0, levels.tile, sample.shape))
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY
-    if _is_faint(floor) and (are_paired or not are_many):
-        floor = noiseless
+    if (_is_faint(floor) and (are_paired or not are_many)) or (
+        levels.tested.any() and not are_many
+    ):
+        floor = noiseless  # Clean data has such cells too, so they draw no warning.
     elif are_paired:
         doubts.append(Doubt(rate_of(floor), Verdict.DEPENDENT))
         floor = noiseless

@@ -23,7 +23,7 @@ from sdude.automatic.diagnosis import (
 )
 from sdude.errors import InvalidValue
 from sdude.estimation.pitch import downsample, originals, reduced
-from sdude.geometry.grid import Grid
+from sdude.geometry.grid import OVERVIEW, Grid
 from sdude.geometry.known import Known
 from sdude.methods.counted import plan_counted
 from sdude.methods.downsampled import DownsampledPlan
@@ -130,13 +130,12 @@ def _automatic(
     coarse = downsample(grid, diagnosis.factors)
     if looks_classified(coarse, pool) and not is_scan(grid, assumptions):
         advice.insert(0, LOOKS_CLASSIFIED)
+    if not advice:
+        advice += map(lone_cells_kept, diagnosis.doubts[:1])
+        is_silent = done.noise == "none" and not done.warnings and assumptions.channel is None
+        advice += clumps_kept(grid, assumptions) if is_silent else []
     if assumptions.channel is None and done.noise != "none":
         done = _with_classes_kept(done, grid, assumptions, diagnosis.factors, pool.quiet())
-    elif assumptions.channel is None and not advice and assumptions.content != "scan":
-        clumps = clumps_kept(grid)
-        advice += [clumps] if clumps and not is_scan(grid, assumptions) else []
-    if diagnosis.doubts and not advice:
-        advice.append(lone_cells_kept(diagnosis.doubts[0]))
     return replace(done, warnings=(*done.warnings, *advice))
 
 
@@ -152,14 +151,14 @@ def _with_classes_kept(
     if factors is not None:
         starts = originals(grid, factors)
         pair = [reduced(each, starts) for each in pair]
-    endangered = Endangered.of(*pair)
+    endangered = Endangered.of(*(each.sample(2 * OVERVIEW) for each in pair))  # As Dask has.
     if endangered is None or is_scan(grid, assumptions):
         return done
-    warnings = (*done.warnings, *classes_kept(endangered, done.channel.rate))
     if endangered.is_all_the_noise:
+        warnings = classes_kept(endangered, done.channel.rate)[:1]
         noiseless = Diagnosis(_untouched(grid, assumptions).channel, warnings=warnings)
         return _independent(Dude(0), grid, assumptions, noiseless, pool, explain=False)
-    return replace(done, warnings=warnings, endangered=endangered)
+    return replace(done, endangered=endangered)
 
 
 def _diagnosis_for(

@@ -29,6 +29,9 @@ _CALMEST = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _PAIRED = 0.3
 _SIGMAS = 2.5  # By which the errors must have fewer. That takes at least 42 errors.
 _MISFIT = 0.5  # The share of the errors that may differ, in number or value, from the channel's.
+# From this rate up, errors may favour other values than the estimate does. Below it, they are more
+# likely to be small objects of one class.
+_ANY_VALUES = 0.01
 
 
 class Verdict(Enum):
@@ -49,9 +52,12 @@ class _Errors(NamedTuple):
     by_chance: Matrix  # and the mean
     variance: Matrix  # and the variance of that number if they are independent.
 
-    def verdict(self, values: NDArray[np.intp]) -> Verdict:
+    def verdict(self, values: NDArray[np.intp], *, by_value: bool) -> Verdict:
+        """On the errors that show these values, whose numbers must fit in sum or `by_value`."""
         seen, expected, *totals = (each[values] for each in self)
         exposed, pairs, by_chance, variance = np.sum(totals, axis=1)
+        if not by_value:
+            seen, expected = seen.sum(), expected.sum()
         misfit = (np.abs(seen - expected) - np.sqrt(expected)).clip(min=0).sum()
         if misfit > _MISFIT * expected.sum():
             return Verdict.DEPENDENT
@@ -68,7 +74,8 @@ def judge_independence(grid: Grid, channel: Matrix) -> Verdict:
 
     If none does, the verdict is that of the largest part.
     """
-    most = int(_ERRORS / max(1 - channel.diagonal().mean(), _ERRORS / _MOST_CELLS))
+    rate = 1 - channel.diagonal().mean()
+    most = int(_ERRORS / max(rate, _ERRORS / _MOST_CELLS))
     sample = with_few_axes(grid.sample(most)).with_void_outside()
     adjacent, *rings = _NEIGHBOURS[len(sample.shape)]
     offsets = template(rings[-1] // 2, len(sample.shape))
@@ -89,8 +96,8 @@ def judge_independence(grid: Grid, channel: Matrix) -> Verdict:
         for limit in np.unique(np.quantile(dissent[usable], _CALMEST, method="lower")):
             calm = np.flatnonzero(usable & (dissent <= limit))
             errors = _errors(predicted[calm], shown[calm], beside[:, calm], channel)
-            verdict = errors.verdict(values)
-            if Verdict.INDEPENDENT in (verdict, errors.verdict(rarer)):
+            verdict = errors.verdict(values, by_value=rate < _ANY_VALUES)
+            if Verdict.INDEPENDENT in (verdict, errors.verdict(rarer, by_value=True)):
                 return Verdict.INDEPENDENT
     return verdict
 

@@ -63,3 +63,20 @@ def test_a_plan_with_known_cells_pickles_without_the_map():
     copy = pickle.loads(pickle.dumps(plan))
     assert copy.correction is not None
     assert (copy.apply(grid, pool).symbols == plan.apply(grid, pool).symbols).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_points_that_lie_a_few_cells_off_at_random_do_not_rewrite_a_right_map(seed):
+    clean = regions((200, 200), 3, 5)
+    errors = np.random.default_rng(seed).integers(-4, 5, (2, *clean.shape))
+    known = points(clean[*(np.indices(clean.shape) + errors).clip(0, 199)], 250)
+    result = explained(clean, known)
+    assert "no gain" in result.warnings[0]
+    assert ((result.denoised != clean) <= (explained(clean).denoised != clean))[known.mask].all()
+
+
+def test_points_that_are_all_shifted_are_pointed_out():
+    clean = regions((200, 200), 3, 5)
+    result = explained(clean, known := points(np.roll(clean, (-2, 3), (0, 1)), 600))
+    assert "offset of (2, -3)" in result.warnings[0]
+    assert ((result.denoised != clean) <= (explained(clean).denoised != clean))[known.mask].all()

@@ -97,6 +97,7 @@ def test_values_keep_their_type():
     assert (cleaned(names[NOISY]) == names[cleaned(NOISY)]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Islands removed")
 @pytest.mark.parametrize("shape", [(2, 2), (2, 300), (3, 2, 5)])
 @pytest.mark.parametrize("scale", [None, 64])
 def test_narrow_arrays_keep_their_shape_and_classes(shape, scale):

@@ -39,11 +39,11 @@ NO_ERRORS = (
     "if they trained the classifier, give other cells"
 )
 NO_GAIN = (
-    "the known cells come out as given, but change nothing else, since cross-validation on them "
+    "the known cells come out as given, but correct no others, since cross-validation on them "
     "shows no gain; give more of them, or check that they lie on the map's grid"
 )
 MISPLACED = (
-    "the known cells come out as given, but change nothing else, since they fit the map better at "
+    "the known cells come out as given, but correct no others, since they fit the map better at "
     "an offset of {offset} cells along its axes; check that they lie on the map's grid"
 )
 
@@ -74,6 +74,14 @@ class Correction:
         return np.where(on_line, fine, plain + np.float32(self.weight) * change)
 
 
+class Lesson(NamedTuple):
+    """What `Islands` takes from the known cells."""
+
+    correction: Correction | None = None
+    is_wary: bool = False  # They show no gain from the network either, so the map may be right.
+    warnings: tuple[str, ...] = ()
+
+
 class _Samples(NamedTuple):
     """The evidence at some known cells, which run along the last axis."""
 
@@ -85,13 +93,11 @@ class _Samples(NamedTuple):
     rows: Floats
 
 
-def fit_correction(
-    known: Known, grid: Grid, inference: Inference, pool: ThreadPool
-) -> tuple[Correction | None, tuple[str, ...]]:
-    """The correction, if the known cells allow one, and any warnings. `grid` may be a sample."""
+def learn(known: Known, grid: Grid, inference: Inference, pool: ThreadPool) -> Lesson:
+    """What the known cells show about the map, of which `grid` may be a sample."""
     chosen = _spread_out(known.positions)
     if len(chosen) < FEWEST:
-        return None, (TOO_FEW.format(count=len(chosen), fewest=FEWEST),)
+        return Lesson(warnings=(TOO_FEW.format(count=len(chosen), fewest=FEWEST),))
     _, tiles = np.unique(
         known.positions[chosen] // inference.tiling.side, axis=0, return_inverse=True
     )
@@ -101,7 +107,7 @@ def fit_correction(
     positions, truths = known.positions[samples.indices], known.symbols[samples.indices]
     fits = samples.shown == truths
     if np.mean(~fits[0]) < _FLAWLESS:
-        return None, (NO_ERRORS,)
+        return Lesson(warnings=(NO_ERRORS,))
     answers = samples.labels[samples.coarse.argmax(axis=0), np.arange(len(truths))]
     spacing = spacing_of(positions, len(positions))
     residuals = Residuals(
@@ -113,12 +119,14 @@ def fit_correction(
     problem = rows, samples.labels, truths, _counts(truths, grid), grid.size
     corrected = held_out(*problem)
     right, best = is_right(corrected, samples.labels, truths), fits.sum(axis=1).argmax()
+    is_wary = not beats(is_right(samples.plain, samples.labels, truths), fits[0])
     if beats(fits[best], right) and beats(fits[best], fits[0]):
-        return None, (MISPLACED.format(offset=tuple(_offsets(len(grid.shape))[best].tolist())),)
+        offset = tuple(_offsets(len(grid.shape))[best].tolist())
+        return Lesson(None, is_wary, (MISPLACED.format(offset=offset),))
     weight = trusted_weight(samples.plain, corrected, samples.labels, truths)
     if not weight or not beats(right, fits[0]):
-        return None, (NO_GAIN,)
-    return Correction(residuals, Calibration.fit(*problem), weight), ()
+        return Lesson(None, is_wary, (NO_GAIN,))
+    return Lesson(Correction(residuals, Calibration.fit(*problem), weight))
 
 
 def _offsets(ndim: int) -> Offsets:

@@ -8,7 +8,7 @@ from sdude.errors import InvalidValue
 from sdude.geometry.grid import Box, Grid
 from sdude.geometry.known import Known
 from sdude.methods.islands.calibration import at
-from sdude.methods.islands.correction import Correction, fit_correction
+from sdude.methods.islands.correction import Correction, Lesson, learn
 from sdude.methods.islands.decision import decide
 from sdude.methods.islands.inference import Inference
 from sdude.methods.islands.planes import MOST_PLANES, Planes
@@ -23,6 +23,7 @@ from sdude.runtime.threads import ThreadPool
 
 _PLANES_AT_ONCE = 96  # Over all threads. Each takes about 20 MB.
 _MOST_COARSE = 0.7  # At strength 1, the pass at twice the stride has this weight.
+_WARINESS = 0.15  # Taken off the strength. At the default, a change then needs odds of 2 to 1.
 
 _NEEDS_SCALE = "for a sequence, give the length of the briefest real state as the scale"
 _UNTAUGHT = "the known cells come out as given, but in a sequence Islands does not learn from them"
@@ -33,6 +34,7 @@ class IslandsPlan:
     """Runs the network tile by tile, and corrects it by any known cells."""
 
     method: Islands
+    strength: float  # That of the method, unless known cells advise caution.
     inference: Inference
     loss: Matrix | None = None
     correction: Correction | None = None
@@ -51,8 +53,8 @@ class IslandsPlan:
             if (holds_data := shown != grid.size).any():
                 planes = Planes.of(around[outer], grid.size)
                 chances = self._chances(planes, core, shifted(tile, grid.origin or 0))
-                labels, strength = at(planes.labels, core), self.method.strength
-                answers = decide(chances, labels, shown.ravel(), strength, self.loss)
+                labels = at(planes.labels, core)
+                answers = decide(chances, labels, shown.ravel(), self.strength, self.loss)
                 symbols[tile] = np.where(holds_data, answers.reshape(shown.shape), shown)
 
         most = _PLANES_AT_ONCE // min(grid.size, MOST_PLANES)
@@ -61,7 +63,7 @@ class IslandsPlan:
 
     def _chances(self, planes: Planes, core: Box, tile: Box) -> Floats:
         """An array (planes, cells) for the `core` of a window, which is `tile` of the whole map."""
-        fine, share = self.inference.fine(planes), _MOST_COARSE * (2 * self.method.strength - 1)
+        fine, share = self.inference.fine(planes), _MOST_COARSE * (2 * self.strength - 1)
         plain = self.inference.averaged(planes, fine)
         if self.correction is None and share <= 0:
             return at(plain, core)
@@ -90,13 +92,8 @@ def plan_islands(
         )
     if ndim == 1 and method.scale is not None:
         return SequencePlan(method, method.scale, loss, (_UNTAUGHT,) * (known is not None))
-    alone = IslandsPlan(
-        method, Inference.of(method.scale, ndim, with_coarse=method.strength > 0.5), loss
-    )
-    if known is None:
-        return alone
-    inference = Inference.of(method.scale, ndim, with_coarse=True)
-    correction, warnings = fit_correction(known, grid, inference, pool)
-    return IslandsPlan(
-        method, alone.inference if correction is None else inference, loss, correction, warnings
-    )
+    wide = Inference.of(method.scale, ndim, with_coarse=True)
+    correction, is_wary, warnings = Lesson() if known is None else learn(known, grid, wide, pool)
+    strength = max(method.strength - _WARINESS * is_wary, 0)
+    inference = Inference.of(method.scale, ndim, with_coarse=bool(correction) or strength > 0.5)
+    return IslandsPlan(method, strength, inference, loss, correction, warnings)
