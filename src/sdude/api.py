@@ -10,20 +10,18 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdude.arrays.classes import cells_of, largest_patches, missing
+from sdude.arrays.classes import TINY_LABELS, classes_removed, endangered_cells, tiny_labels
 from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
 from sdude.automatic.choice import classes_kept
-from sdude.automatic.classes import Endangered
 from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
-from sdude.geometry.census import BODY
 from sdude.geometry.grid import Mask
 from sdude.methods.parameters import Auto, Dude, Islands, Method, as_methods
 from sdude.methods.plan import Regions
-from sdude.model.alphabet import MAX_VALUES, Alphabet, Array, Histogram
+from sdude.model.alphabet import MAX_VALUES, Alphabet, Histogram
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
 from sdude.model.model import Assumptions, Content
 from sdude.result import Details, Result
@@ -37,10 +35,6 @@ if TYPE_CHECKING:
 Progress = Callable[[float], object]
 
 _UNTAUGHT = "the known cells come out as given, but only the method Islands learns from them"
-_TINY_LABELS = (
-    f"some labels have no patch of {BODY} cells and may be point markers, so they were kept; "
-    "to remove them, give the noise rate with --noise, or as channel"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +192,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     done = run(methods, grid, assumptions, known, pool.part(0, 0.99), explain=explain)
     outcome, said = done.outcome, done.warnings + done.outcome.warnings
     if done.endangered is not None:
-        kept = _cells_to_keep(data.remasked(data.values), alphabet.values, done.endangered)
+        kept = endangered_cells(data.remasked(data.values), alphabet.values, done.endangered)
         protected = kept if protected is None else kept | protected
         said += () if options.is_hashed else classes_kept(done.endangered, done.channel.rate)
     if isinstance(data, Data):
@@ -216,7 +210,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     if isinstance(methods[0], Islands) and not options.is_hashed:
         # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
         left = Histogram.of(outcome.symbols, np.array([grid.size]), pool.quiet()).values
-        said += _classes_removed(np.delete(alphabet.values, left), data.values, denoised)
+        said += classes_removed(np.delete(alphabet.values, left), data.values, denoised)
     pool.report(1)
     result = Result(
         denoised=denoised,
@@ -250,38 +244,16 @@ def _work_on_buckets(
     assert result.channel is not None
     method, protect, said = as_methods(options.method)[0], options.protect, result.warnings
     is_idle = result.noise == "none"
-    if isinstance(method, Auto) and channel is None and not is_idle:
-        areas, places = largest_patches(noisy, histogram.values)
-        if (areas < BODY).any():
-            kept = cells_of(noisy, histogram.values[areas < BODY], places[:0])
-            protect, said = kept if protect is None else kept | protect, (*said, _TINY_LABELS)
+    is_blind = isinstance(method, Auto) and channel is None and not is_idle
+    if is_blind and (kept := tiny_labels(noisy, histogram.values)) is not None:
+        protect, said = kept if protect is None else kept | protect, (*said, TINY_LABELS)
     denoised = noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, protect)
     if isinstance(method, Islands):
-        said += _classes_removed(histogram.values, noisy, denoised)
-    channel = Channel(result.channel.matrix)
-    return replace(
-        details, result=replace(result, denoised=denoised, channel=channel, warnings=said)
+        said += classes_removed(histogram.values, noisy, denoised)
+    result = replace(
+        result, denoised=denoised, channel=Channel(result.channel.matrix), warnings=said
     )
-
-
-def _cells_to_keep(noisy: Any, values: Array, endangered: Endangered) -> Any:
-    """A mask of the scattered classes, and of one cell of each class that would vanish."""
-    places = np.empty((0, noisy.ndim), np.intp)
-    if endangered.vanished.any():
-        _, places = largest_patches(noisy, values[endangered.vanished])
-    return cells_of(noisy, values[endangered.scattered], places)
-
-
-def _classes_removed(suspects: Array, noisy: Any, denoised: Any) -> tuple[str, ...]:
-    """The warning that names those of the `suspects` that `Islands` has removed, if any."""
-    gone = missing(suspects, noisy, denoised).tolist()
-    names = ", ".join(map(repr, gone[:MAX_VALUES]))
-    more = f" and {len(gone) - MAX_VALUES:,} more" * (len(gone) > MAX_VALUES)
-    text = (
-        f"Islands removed {'the class' if len(gone) == 1 else 'the classes'} {names}{more} "
-        "altogether; to keep a class, name it with --freeze, or as nodata"
-    )
-    return (text,) if gone else ()
+    return replace(details, result=result)
 
 
 def _as_it_was(data: "Data | Chunked", values: NDArray[Any]) -> Result:

@@ -8,12 +8,44 @@ from typing import Any
 import numpy as np
 
 from sdude.arrays.memory import is_dask
+from sdude.automatic.classes import Endangered
 from sdude.geometry.census import BODY, Census
 from sdude.geometry.grid import Box, Mask
 from sdude.geometry.scans import Indices
-from sdude.model.alphabet import Alphabet, Array
+from sdude.model.alphabet import MAX_VALUES, Alphabet, Array
 from sdude.model.drift import without_drift
 from sdude.runtime.threads import ThreadPool
+
+TINY_LABELS = (
+    f"some labels have no patch of {BODY} cells and may be point markers, so they were kept; "
+    "to remove them, give the noise rate with --noise, or as channel"
+)
+
+
+def endangered_cells(array: Any, values: Array, endangered: Endangered) -> Any:
+    """A mask of the scattered classes, and of one cell of each class that would vanish."""
+    places = np.empty((0, array.ndim), np.intp)
+    if endangered.vanished.any():
+        _, places = largest_patches(array, values[endangered.vanished])
+    return cells_of(array, values[endangered.scattered], places)
+
+
+def classes_removed(suspects: Array, noisy: Any, denoised: Any) -> tuple[str, ...]:
+    """The warning that names those of the `suspects` that `Islands` has removed, if any."""
+    gone = missing(suspects, noisy, denoised).tolist()
+    names = ", ".join(map(repr, gone[:MAX_VALUES]))
+    more = f" and {len(gone) - MAX_VALUES:,} more" * (len(gone) > MAX_VALUES)
+    text = (
+        f"Islands removed {'the class' if len(gone) == 1 else 'the classes'} {names}{more} "
+        "altogether; to keep a class, name it with --freeze, or as nodata"
+    )
+    return (text,) if gone else ()
+
+
+def tiny_labels(array: Any, values: Array) -> Any:
+    """A mask of the labels that have no patch of `BODY` cells, or `None` if all have one."""
+    areas, places = largest_patches(array, values)
+    return cells_of(array, values[areas < BODY], places[:0]) if (areas < BODY).any() else None
 
 
 def largest_patches(array: Any, values: Array) -> tuple[Indices, Indices]:
@@ -68,7 +100,7 @@ def missing(values: Array, before: Any, after: Any) -> Array:
     return np.delete(values, np.concatenate(found))
 
 
-def _symbols(values: Array, block: Array) -> Array:
+def symbols_of(values: Array, block: Array) -> Array:
     """The index of each cell's value, or `len(values)` for any other and for a masked cell."""
     symbols = Alphabet(values).encode(without_drift(np.ma.getdata(block)), True, ThreadPool())
     symbols[np.ma.getmaskarray(block)] = len(values)
@@ -76,13 +108,13 @@ def _symbols(values: Array, block: Array) -> Array:
 
 
 def _present(values: Array, block: Array) -> Indices:
-    symbols = _symbols(values, block)
+    symbols = symbols_of(values, block)
     return np.unique(symbols[symbols < len(values)]).astype(np.intp)
 
 
 def _largest(values: Array, block: Array, box: Box) -> tuple[Indices, Indices, Indices]:
     """The values that occur, their largest areas, and places counted from the start of `box`."""
-    symbols, areas, firsts = Census.of(np.atleast_1d(_symbols(values, block).squeeze()))
+    symbols, areas, firsts = Census.of(np.atleast_1d(symbols_of(values, block).squeeze()))
     best = _best(symbols, areas := areas.clip(max=BODY), firsts)
     best = best[symbols[best] < len(values)]
     places = np.column_stack(np.unravel_index(firsts[best], block.shape))

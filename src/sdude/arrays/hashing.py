@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdude.arrays.classes import symbols_of
 from sdude.arrays.memory import is_dask
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Mask
@@ -62,7 +63,7 @@ class Hashing:
         """The bucket of each cell, or `NO_DATA`."""
         if is_dask(array):
             return array.map_blocks(self.hashed, meta=np.empty((0,) * array.ndim, np.uint8))
-        return self.buckets[self._symbols(array)]
+        return self.buckets[symbols_of(self.labels.values, array)]
 
     def restored(self, array: Any, answers: Any, protect: Any) -> Any:
         """`array` with the labels that its denoised buckets, the `answers`, stand for."""
@@ -81,14 +82,9 @@ class Hashing:
         )
         return out.rechunk(array.chunks)
 
-    def _symbols(self, array: Array) -> Indices:
-        symbols = self.labels.find(np.ma.getdata(array))
-        symbols[np.ma.getmaskarray(array)] = len(self.labels)
-        return symbols
-
     def _changes(self, array: Array) -> NDArray[np.intp]:
         """By axis: the changes of value, those that start a run, and those that are small steps."""
-        symbols, counts = self._symbols(array).astype(np.int32), []
+        symbols, counts = symbols_of(self.labels.values, array).astype(np.int32), []
         for axis in range(symbols.ndim):
             lines = np.moveaxis(symbols, axis, 0)
             first, second, third = lines[:-2], lines[1:-1], lines[2:]
@@ -98,7 +94,7 @@ class Hashing:
         return np.array(counts)
 
     def _restored(self, array: Array, answers: NDArray[np.uint8], protect: Mask) -> Array:
-        before = np.atleast_1d(self._symbols(array).squeeze())
+        before = np.atleast_1d(symbols_of(self.labels.values, array).squeeze())
         offsets = template(_VOTERS // 2, before.ndim)
         margins = [(reach, reach) for reach in reach_of(offsets)]
         symbols = np.pad(before.astype(np.int32), margins, constant_values=len(self.labels))

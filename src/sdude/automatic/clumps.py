@@ -1,6 +1,6 @@
 """Recognise plain errors that are too wide for independent noise: bursts, and strays.
 
-Both show as a gap in the sizes of a class's patches. Real patches have every size.
+Both are far smaller than the other patches of their class, whereas real patches have every size.
 """
 
 import math

@@ -123,6 +123,7 @@ def _by_regions(
     if found.warnings:
         return Diagnosis(assumptions.named(floor), factors=factors, warnings=found.warnings)
     scan = cache(partial(is_scan, grid, assumptions))
+    has_data = True if sample.counted is None else sample.counted
     doubts: list[Doubt] = []
 
     def is_noise(cells: Mask | None, channel: Matrix) -> bool:
@@ -134,7 +135,6 @@ def _by_regions(
         doubts.append(Doubt(rate_of(channel), verdict))
         return False
 
-    has_data = True if sample.counted is None else sample.counted
     if not can_be_windowed(sample.shape):
         floor = floor if not _is_faint(floor) and is_noise(None, floor) else noiseless
         return Diagnosis(assumptions.named(floor), None, factors, tuple(doubts))
@@ -144,9 +144,8 @@ def _by_regions(
     if rate_of(floor) < _SLIGHT:
         counts = misses.lone(by_cell(levels.grown() == 0, levels.tile, sample.shape))
         are_paired, are_many = _are_paired(counts), counts[0, 1] >= _MANY
-    if (_is_faint(floor) and (are_paired or not are_many)) or (
-        levels.tested.any() and not are_many
-    ):
+    is_faint, has_regions = _is_faint(floor), levels.tested.any()
+    if (is_faint and are_paired) or (not are_many and (is_faint or has_regions)):
         floor = noiseless  # Clean data has such cells too, so they draw no warning.
     elif are_paired:
         doubts.append(Doubt(rate_of(floor), Verdict.DEPENDENT))

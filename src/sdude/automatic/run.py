@@ -130,10 +130,10 @@ def _automatic(
     coarse = downsample(grid, diagnosis.factors)
     if looks_classified(coarse, pool) and not is_scan(grid, assumptions):
         advice.insert(0, LOOKS_CLASSIFIED)
-    if not advice:
+    if assumptions.channel is None and not advice:
         advice += map(lone_cells_kept, diagnosis.doubts[:1])
-        is_silent = done.noise == "none" and not done.warnings and assumptions.channel is None
-        advice += clumps_kept(grid, assumptions) if is_silent else []
+        if done.noise == "none" and not done.warnings:
+            advice += clumps_kept(grid, assumptions)
     if assumptions.channel is None and done.noise != "none":
         done = _with_classes_kept(done, grid, assumptions, diagnosis.factors, pool.quiet())
     return replace(done, warnings=(*done.warnings, *advice))
@@ -151,7 +151,7 @@ def _with_classes_kept(
     if factors is not None:
         starts = originals(grid, factors)
         pair = [reduced(each, starts) for each in pair]
-    endangered = Endangered.of(*(each.sample(2 * OVERVIEW) for each in pair))  # As Dask has.
+    endangered = Endangered.of(*(each.sample(2 * OVERVIEW) for each in pair))  # As Dask does.
     if endangered is None or is_scan(grid, assumptions):
         return done
     if endangered.is_all_the_noise:
