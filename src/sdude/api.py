@@ -195,6 +195,11 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         kept = endangered_cells(data.remasked(data.values), alphabet.values, done.endangered)
         protected = kept if protected is None else kept | protected
         said += () if options.is_hashed else classes_kept(done.endangered, done.channel.rate)
+    suspects = alphabet.values[:0]
+    if isinstance(methods[0], Islands) and not options.is_hashed:
+        # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
+        left = Histogram.of(outcome.symbols, np.array([grid.size]), pool.quiet()).values
+        suspects = np.delete(alphabet.values, left)
     if isinstance(data, Data):
         symbols = outcome.symbols if known is None else known.set_in(outcome.symbols)
         denoised = data.decode(symbols, grid, alphabet, pool.quiet())
@@ -207,10 +212,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
     untaught = known is not None and not isinstance(methods[0], Islands)
     denoised = data.remasked(denoised)
-    if isinstance(methods[0], Islands) and not options.is_hashed:
-        # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
-        left = Histogram.of(outcome.symbols, np.array([grid.size]), pool.quiet()).values
-        said += classes_removed(np.delete(alphabet.values, left), data.values, denoised)
+    said += classes_removed(suspects, data.values, denoised)
     pool.report(1)
     result = Result(
         denoised=denoised,
