@@ -27,7 +27,7 @@ _NEIGHBOURS = {1: (2, 8, 24, 64), 2: (8, 24, 56, 112), 3: (6, 26, 56, 112)}
 _CALMEST = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 # Like neighbours beyond chance, for each error. The finest real detail has about this many.
 _PAIRED = 0.3
-_SIGMAS = 2.5  # By which the errors must have fewer. That takes at least 42 errors.
+_SIGMAS = 2.5  # By which the errors must have fewer. That takes 40 errors or more.
 _MISFIT = 0.5  # The share of the errors that may differ, in number or value, from the channel's.
 # From this rate up, errors may favour other values than the estimate does. Below it, they are more
 # likely to be small objects of one class.
