@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdude.arrays.classes import TINY_LABELS, classes_removed, endangered_cells, tiny_labels
 from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
+from sdude.automatic.choice import classes_kept
 from sdude.automatic.run import run
 from sdude.errors import InvalidType, InvalidValue, SdudeWarning
 from sdude.estimation.channel import estimate
 from sdude.geometry.grid import Mask
-from sdude.methods.parameters import Dude, Islands, Method, as_methods
+from sdude.methods.parameters import Auto, Dude, Islands, Method, as_methods
 from sdude.methods.plan import Regions
 from sdude.model.alphabet import MAX_VALUES, Alphabet, Histogram
 from sdude.model.channel import Channel, ChannelLike, as_channel, as_matrix
@@ -47,6 +49,7 @@ class Options:
     known: ArrayLike | None = None
     content: Content | None = None
     first_pass: "FirstPass | None" = None  # If a Dask array has been read already.
+    is_hashed: bool = False  # The values are buckets, which no message should name.
 
 
 def denoise(
@@ -187,7 +190,16 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
 
     assumptions = replace(assumptions, content=options.content)
     done = run(methods, grid, assumptions, known, pool.part(0, 0.99), explain=explain)
-    outcome = done.outcome
+    outcome, said = done.outcome, done.warnings + done.outcome.warnings
+    if done.endangered is not None:
+        kept = endangered_cells(data.remasked(data.values), alphabet.values, done.endangered)
+        protected = kept if protected is None else kept | protected
+        said += () if options.is_hashed else classes_kept(done.endangered, done.channel.rate)
+    suspects = alphabet.values[:0]
+    if isinstance(methods[0], Islands) and not options.is_hashed:
+        # The outcome may be that of a sample, and knows nothing of `protect` and `known`.
+        left = Histogram.of(outcome.symbols, np.array([grid.size]), pool.quiet()).values
+        suspects = np.delete(alphabet.values, left)
     if isinstance(data, Data):
         symbols = outcome.symbols if known is None else known.set_in(outcome.symbols)
         denoised = data.decode(symbols, grid, alphabet, pool.quiet())
@@ -199,9 +211,11 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         rates = None if outcome.rates is None else data.rates(done.plans[0], alphabet, histogram)
         outcome = replace(outcome, shifted=None, regions=None, removals=())  # They are a sample's.
     untaught = known is not None and not isinstance(methods[0], Islands)
+    denoised = data.remasked(denoised)
+    said += classes_removed(suspects, data.values, denoised)
     pool.report(1)
     result = Result(
-        denoised=data.remasked(denoised),
+        denoised=denoised,
         channel=done.channel,
         method=done.method,
         changed=0,
@@ -210,7 +224,7 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
         regions=outcome.regions and _with_unit_axes(outcome.regions, denoised.shape),
         shifted=None if outcome.shifted is None else outcome.shifted.reshape(denoised.shape),
         rates=rates,
-        warnings=done.warnings + outcome.warnings + (_UNTAUGHT,) * untaught,
+        warnings=said + (_UNTAUGHT,) * untaught,
     )
     return Details(result, outcome.removals, done.rate_range)
 
@@ -226,15 +240,21 @@ def _work_on_buckets(
             f"the data has {len(histogram.values):,} labels, but a channel matrix, a loss and "
             f"known cells serve at most {MAX_VALUES}; leave them out, or give the noise as a rate"
         )
-    inner = Options(channel, options.method, nodata=NO_DATA, content="labels")
+    inner = Options(channel, options.method, nodata=NO_DATA, content="labels", is_hashed=True)
     details = work(hashing.hashed(noisy), inner, pool, explain=explain)
     result = details.result
     assert result.channel is not None
+    method, protect, said = as_methods(options.method)[0], options.protect, result.warnings
     is_idle = result.noise == "none"
-    denoised = (
-        noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, options.protect)
+    is_blind = isinstance(method, Auto) and channel is None and not is_idle
+    if is_blind and (kept := tiny_labels(noisy, histogram.values)) is not None:
+        protect, said = kept if protect is None else kept | protect, (*said, TINY_LABELS)
+    denoised = noisy.copy() if is_idle else hashing.restored(noisy, result.denoised, protect)
+    if isinstance(method, Islands):
+        said += classes_removed(histogram.values, noisy, denoised)
+    result = replace(
+        result, denoised=denoised, channel=Channel(result.channel.matrix), warnings=said
     )
-    result = replace(result, denoised=denoised, channel=Channel(result.channel.matrix))
     return replace(details, result=result)
 
 
