@@ -17,7 +17,7 @@ from training.pages.fit import encoded, fit
 from training.pages.network import UNet
 from training.pages.patches import fit_patches
 
-_STEPS = 36_000
+_STEPS = 20_000
 _REPORT = 500  # Steps between lines of progress, and between checkpoints.
 _CALIBRATION = 60  # Pages that show the range of each layer's activations.
 

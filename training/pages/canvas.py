@@ -19,7 +19,9 @@ def font_files(patterns: str) -> list[Path]:
     """The installed fonts that match any of these patterns, which are parted by spaces."""
     found = {each: sorted(FONTS.rglob(f"{each}.[ot]tf")) for each in patterns.split()}
     if missing := [pattern for pattern, files in found.items() if not files]:
-        raise SystemExit(f"no fonts in {FONTS} match {missing}; install those of training/fonts.txt")
+        raise SystemExit(
+            f"no fonts in {FONTS} match {missing}; install those of training/fonts.txt"
+        )
     return [file for files in found.values() for file in files]
 
 

@@ -121,6 +121,21 @@ def hairlines(rng: Random) -> Field:
     return canvas.coverage() * wavering.clip(0, 1)
 
 
+def lattice(rng: Random, size: float) -> Field:
+    """Dot grids and graph paper: small marks at even steps, some of which may be missing."""
+    canvas, pitch = Canvas(), rng.scale(7, 70)
+    down, across = np.mgrid[0 : SIDE + pitch : pitch, 0 : SIDE + pitch : pitch]
+    points = np.column_stack([across.ravel(), down.ravel()]) - rng.uniform(0, pitch, 2)
+    points = points[rng.random(len(points)) < rng.pick([1, 1, 0.8, 0.5])]
+    if pitch < 20 or rng.chance(0.7):
+        canvas.dots(points, rng.scale(0.9, min(3.5, pitch / 5)))
+    else:
+        sign, face = rng.pick("\"'-+,"), font(latin_font(rng), round(min(size, pitch)))
+        for x, y in points:
+            canvas.write(x, y, sign, face)
+    return np.maximum(canvas.coverage(), plan(rng, size))
+
+
 def code(rng: Random, size: float) -> Field:
     """A bar code or a matrix code."""
     module = rng.integers(2, 10)

@@ -15,6 +15,7 @@ _OLD = {text.prose: 4, text.handwriting: 4.5, text.other_script: 2, text.table: 
 _OLD |= {figures.music: 0.3, figures.plan: 0.2}
 _NEW = {text.prose: 5, text.handwriting: 0.7, text.other_script: 1.6, text.table: 1.6}
 _NEW |= {figures.music: 1.5, figures.plan: 1.2, figures.plot: 3, text.place_names: 0.5}
+_NEW |= {figures.lattice: 0.6}
 _PICTURES = {pictures.halftone: 5, pictures.dither: 1.3, pictures.photograph: 0.7}
 _PICTURES |= {pictures.stipple: 1.6, pictures.engraving: 2.5}
 
