@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdude.arrays.classes import TINY_LABELS, classes_removed, endangered_cells, tiny_labels
+from sdude.arrays.flags import flag_warning
 from sdude.arrays.hashing import BUCKETS, NO_DATA, Hashing
 from sdude.arrays.known import known_cells
 from sdude.arrays.memory import Data, is_dask
@@ -175,6 +176,10 @@ def work(noisy: ArrayLike, options: Options, pool: ThreadPool, *, explain: bool)
     data = _as_data(noisy, options.nodata, options.first_pass)
     protected = _as_protect(options.protect, data.values.shape)
     histogram = data.histogram(pool.quiet())
+    labelled = cast(Any, noisy)  # A DataArray says in its name and attributes what it holds.
+    if hasattr(labelled, "dims") and (text := flag_warning(labelled.name, labelled.attrs)):
+        pool.report(1)
+        return Details(replace(_as_it_was(data, histogram.values[:0]), warnings=(text,)))
     if len(histogram.values) > MAX_VALUES:
         options = replace(options, channel=given, protect=protected)
         return _work_on_buckets(data.remasked(data.values), histogram, options, pool, explain)

@@ -117,7 +117,7 @@ def test_no_noise_given_means_no_change():
 @pytest.mark.parametrize("rate", [0, 0.1])
 def test_progress_never_goes_back(rate):
     seen = []
-    sdude.denoise(sdude.add_noise(samples.halftone((150, 150)), rate, seed=0), progress=seen.append)
+    sdude.denoise(sdude.add_noise(samples.halftone((300, 300)), rate, seed=0), progress=seen.append)
     assert seen == sorted(seen) and seen[-1] == 1
 
 

@@ -55,6 +55,7 @@ def test_flags_stay_in_xarray_zarr_and_geotiff(run, name, attributes):
     array = dataset(**{name: (CELLS, attributes)})[name]
     with pytest.warns(sdude.SdudeWarning, match="stays as it is"):
         xr.testing.assert_identical(array.sdude.denoise(0.1, method=METHOD), array)
+    assert sdude.explain(array, 0.1, method=METHOD).changed == 0
     zarr.create_group("in.zarr").create_array(name, data=CELLS, attributes=attributes)
     assert "stays as it is" in run(f"denoise in.zarr/{name} -o out.zarr {DUDE}").stderr
     assert_array_equal(zarr.open_array("out.zarr"), CELLS)

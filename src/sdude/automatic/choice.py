@@ -29,6 +29,10 @@ FINE_PRINT = (
     "the page has some specks, but many times as many small marks of fine print, so all were "
     "kept; to remove the specks, use --method specks, or method=sdude.Specks()"
 )
+BORDER = (
+    "a black border runs along an edge of the page, and was kept; to remove it, use "
+    "--strength 0.75, or method=sdude.Auto(0.75)"
+)
 SCATTERED = "some classes occur only as scattered cells, as point markers do, so these were kept"
 VANISHED = "some rare classes could not be told from the noise, so one cell of each was kept"
 _DOUBTS = {

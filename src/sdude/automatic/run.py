@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdude.automatic.choice import (
+    BORDER,
     choose,
     classes_kept,
     clumps_kept,
@@ -43,12 +44,10 @@ from sdude.methods.parameters import (
 )
 from sdude.methods.plan import Noise, Outcome, Plan
 from sdude.methods.regional import plan_regional
-from sdude.methods.specks import Dirt, plan_specks, survey
+from sdude.methods.specks import BOLD, Dirt, has_border, plan_specks, survey
 from sdude.model.channel import Channel
 from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
-
-_INSISTENT = 0.75  # From this strength up, any lone marks of a scan count as dirt.
 
 NO_DIRT = "the page is blank, so no specks were removed"
 
@@ -88,7 +87,11 @@ def run(
             f"{len(grid.shape)} dimensions; leave the method out to have one chosen"
         )
     if isinstance(first, Auto):
-        return _automatic(first, grid, assumptions, pool, explain)
+        done = _automatic(first, grid, assumptions, pool, explain)
+        is_bordered = first.strength < BOLD and is_page(grid) and has_border(grid)
+        if is_bordered and is_scan(grid, assumptions):
+            done = replace(done, warnings=(*done.warnings, BORDER))
+        return done
     if isinstance(first, Islands):
         from sdude.methods.islands import plan_islands  # It loads SciPy, which a scan does without.
 
@@ -111,7 +114,7 @@ def run(
 def _automatic(
     auto: Auto, grid: Grid, assumptions: Assumptions, pool: ThreadPool, explain: bool
 ) -> Run:
-    insist = auto.strength >= _INSISTENT
+    insist = auto.strength >= BOLD
     diagnosis = diagnose(grid, assumptions, pool.part(0, 0.1), insist=insist)
     method, specks = choose(diagnosis, grid), Specks(auto.strength)
     if diagnosis.dirt and not why_dirt_stays(diagnosis, insist=insist):  # Dirt is its only noise.

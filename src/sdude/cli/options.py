@@ -173,7 +173,7 @@ denoising = _together(
         "--strength",
         type=_strength,
         metavar="0..1",
-        help="How boldly to remove specks or islands: 0 is cautious, 1 bold, 0.5 the default.",
+        help="How boldly to remove specks or islands; 0.5 by default. Stains go from 0.75.",
     ),
     click.option(
         "--scale",

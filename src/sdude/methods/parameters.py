@@ -124,7 +124,8 @@ class Islands:
     strength
         From 0, which changes only what is surely wrong, to 1, which changes all that may be.
     scale
-        The width in cells of the smallest real feature.
+        The width in cells of the smallest real feature. A sequence needs it, as the length of its
+        briefest real state.
     """
 
     strength: float = 0.5

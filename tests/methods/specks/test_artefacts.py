@@ -46,3 +46,9 @@ def test_they_go_only_at_high_strength():
     page = (~(TEXT | dirt | dirty.specks(TEXT.shape, 0.0005))).astype("u1")
     usual, bold = (sdude.denoise(page, method=sdude.Specks(s)) == 0 for s in (0.5, 0.75))
     assert usual[dirt].mean() > 0.95 and bold[dirt].mean() < 0.02 and bold[TEXT].mean() > 0.99
+
+
+def test_the_default_names_the_strength_that_removes_a_border():
+    gentle, bold = (sdude.explain(~(TEXT | BORDER), method=sdude.Auto(s)) for s in (0.5, 0.75))
+    assert gentle.changed == 0 and "border" in gentle.warnings[0] and "0.75" in gentle.warnings[0]
+    assert bold.denoised[BORDER].mean() > 0.98 and not bold.warnings

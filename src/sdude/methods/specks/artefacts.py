@@ -5,7 +5,7 @@ Only their place on the whole sheet tells them from print, and the network sees 
 
 import numpy as np
 
-from sdude.geometry.grid import Mask
+from sdude.geometry.grid import Grid, Mask
 from sdude.geometry.marks import Marks
 
 _MARGIN = 1 / 6  # Of the sheet's width. What reaches further in is taken for a picture.
@@ -13,6 +13,7 @@ _ALONG = 1 / 4  # The least share of an edge that a border runs along.
 _PINHOLE = 64  # Pixels. Paper of less area does not end a border.
 _SMOOTHING = 65  # Rows. A border keeps its depth for longer than a letter that touches it.
 _RAGGED = 3  # Pixels by which a border may exceed its smoothed depth.
+_WIDE = 8  # Pixels. A thinner border is not worth a warning.
 
 _PUNCH = 0.02, 0.1  # Diameters, over the sheet's width: 6 mm is 0.03 of A4 and 0.06 of A6.
 _ROUND = 0.08  # How far a hole's proportions and area may be from a disc's.
@@ -29,6 +30,17 @@ def artefacts(ink: Mask) -> Mask:
     for turns in range(4):
         np.rot90(found, turns)[...] |= _left_border(np.rot90(solid, turns))
     return ink & (found | _streaks(ink & ~found, ink))
+
+
+def has_border(page: Grid) -> bool:
+    """Whether a wide band of the rarer value runs along an edge. This is far quicker to tell."""
+    for turns in range(4):
+        symbols = np.rot90(page.symbols, turns)
+        is_wide = (symbols[:, :_WIDE] == 1 - page.fill).all(axis=1)
+        ends = (symbols[is_wide, : int(_MARGIN * symbols.shape[1]) + 1] == page.fill).any(axis=1)
+        if np.count_nonzero(ends) >= _ALONG * len(symbols):
+            return True
+    return False
 
 
 def _left_border(ink: Mask) -> Mask:
