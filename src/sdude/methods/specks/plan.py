@@ -60,7 +60,7 @@ class SpecksPlan:
             first, last = np.maximum(tile, corner), np.minimum(tile + _TILE, corner + grid.shape)
             own = _box(first, last, near)
             flips, odds = verdict.flips[own], verdict.odds[own]
-            held_back.append(np.count_nonzero(verdict.held_back[own]))
+            held_back.append(int(np.count_nonzero(verdict.held_back[own])))
             if grid.counted is not None:
                 flips &= grid.counted[_box(first, last, corner)]
             flipped[_box(first, last)] ^= flips
