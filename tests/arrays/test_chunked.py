@@ -77,6 +77,7 @@ def test_the_default_has_no_seams(clean, monkeypatch):
 
 def test_specks_have_no_seams(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 512 * 512)
+    monkeypatch.setattr("sdude.methods.specks.plan._TILE", 512)  # Blocks are made of whole tiles.
     clean = dirty.contents((800, 800))
     noisy = clean & ~dirty.specks(clean.shape, 0.003)
     lazy, expected = both(noisy, chunks=300)

@@ -13,7 +13,8 @@ _ALONG = 1 / 4  # The least share of an edge that a border runs along.
 _PINHOLE = 64  # Pixels. Paper of less area does not end a border.
 _SMOOTHING = 65  # Rows. A border keeps its depth for longer than a letter that touches it.
 _RAGGED = 3  # Pixels by which a border may exceed its smoothed depth.
-_WIDE = 8  # Pixels. A thinner border is not worth a warning.
+_WIDE = 8  # Pixels. A thinner border is not worth a warning,
+_PLAINLY_ALONG = 2 / 3  # and one along less of an edge may be a picture.
 
 _PUNCH = 0.02, 0.1  # Diameters, over the sheet's width: 6 mm is 0.03 of A4 and 0.06 of A6.
 _ROUND = 0.08  # How far a hole's proportions and area may be from a disc's.
@@ -38,7 +39,7 @@ def has_border(page: Grid) -> bool:
         symbols = np.rot90(page.symbols, turns)
         is_wide = (symbols[:, :_WIDE] == 1 - page.fill).all(axis=1)
         ends = (symbols[is_wide, : int(_MARGIN * symbols.shape[1]) + 1] == page.fill).any(axis=1)
-        if np.count_nonzero(ends) >= _ALONG * len(symbols):
+        if np.count_nonzero(ends) >= _PLAINLY_ALONG * len(symbols):
             return True
     return False
 

@@ -19,6 +19,9 @@ _BAND = 256  # A sample is made of squares of this side, whose seams cut print i
 _MOST_INK = 0.7  # A value that covers more of the page is its paper.
 _DUST = 3e-4  # Lone marks a pixel: more than the holes of a dark halftone come to.
 _POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
+# Areas over which a mark must be ever more surely dirt to count as a shape of dust. Otherwise the
+# page's own classifier would learn that its small signs are dust.
+_SIGNS = 8, 20
 _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinholes too.
 _FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mistakes.
 # Sure specks for each small mark of the print, below which too many of them are its own dots and
@@ -77,12 +80,13 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> D
     hole_chance = holes.chances(odds, _is_whole(holes))
     count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
     is_small, is_middling = marks.area <= SMALL, (marks.area > BLOT[0]) & (marks.area <= BLOT[1])
+    least = np.interp(marks.area, _SIGNS, (_POSSIBLE, _SURE))
     return Dirt(
         ink,
         statistics,
         parts.ink,
         specks=marks.mask(is_small & (chance > _LIKELY)),
-        shapes=marks.mask(is_small & parts.lone & (chance > _POSSIBLE)),
+        shapes=marks.mask(is_small & parts.lone & (chance > least)),
         count=count,
         spared=_count_unscreened(marks, is_small & (chance <= _LIKELY)),
         blots=_share(is_sure[is_middling], _MERGED * count),
