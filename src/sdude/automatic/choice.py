@@ -2,7 +2,7 @@
 
 from sdude.automatic.classes import Endangered
 from sdude.automatic.clumps import largest_stray, longest_burst
-from sdude.automatic.diagnosis import Diagnosis, Doubt, is_scan
+from sdude.automatic.diagnosis import Diagnosis, Doubt, is_page, is_scan
 from sdude.estimation.independence import Verdict
 from sdude.geometry.grid import Grid
 from sdude.geometry.windows import can_be_windowed
@@ -15,6 +15,7 @@ from sdude.methods.parameters import (
     Regional,
     SDude,
 )
+from sdude.methods.specks import has_border, haze
 from sdude.model.model import Assumptions
 
 _LEARNABLE = 512  # Cells.
@@ -32,6 +33,10 @@ FINE_PRINT = (
 BORDER = (
     "a black border runs along an edge of the page, and was kept; to remove it, use "
     "--strength 0.75, or method=sdude.Auto(0.75)"
+)
+HAZE = (
+    "a band of grain, like a copier's haze, runs along a side of the page, and was kept; to remove "
+    "its loose grains, use --strength 0.75, or method=sdude.Auto(0.75), and check the result"
 )
 SCATTERED = "some classes occur only as scattered cells, as point markers do, so these were kept"
 VANISHED = "some rare classes could not be told from the noise, so one cell of each was kept"
@@ -56,6 +61,15 @@ def why_dirt_stays(diagnosis: Diagnosis, *, insist: bool) -> str | None:
     if not diagnosis.is_scan:
         return NOT_A_SCAN
     return FINE_PRINT if diagnosis.dirt.is_outnumbered and not insist else None
+
+
+def artefacts_kept(page: Grid, assumptions: Assumptions) -> list[str]:
+    """The warnings for a scan's black border and its haze, which only a bold strength removes."""
+    if not is_page(page) or assumptions.content == "labels":
+        return []
+    kinds = (BORDER, has_border(page)), (HAZE, haze(page.symbols == 1 - page.fill).any())
+    found = [text for text, is_there in kinds if is_there]
+    return found if found and is_scan(page, assumptions) else []
 
 
 def lone_cells_kept(doubt: Doubt) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdude.automatic.choice import (
-    BORDER,
+    artefacts_kept,
     choose,
     classes_kept,
     clumps_kept,
@@ -44,7 +44,7 @@ from sdude.methods.parameters import (
 )
 from sdude.methods.plan import Noise, Outcome, Plan
 from sdude.methods.regional import plan_regional
-from sdude.methods.specks import BOLD, Dirt, has_border, plan_specks, survey
+from sdude.methods.specks import BOLD, Dirt, plan_specks, survey
 from sdude.model.channel import Channel
 from sdude.model.model import Assumptions
 from sdude.runtime.threads import ThreadPool
@@ -88,9 +88,9 @@ def run(
         )
     if isinstance(first, Auto):
         done = _automatic(first, grid, assumptions, pool, explain)
-        is_bordered = first.strength < BOLD and is_page(grid) and has_border(grid)
-        if is_bordered and is_scan(grid, assumptions):
-            done = replace(done, warnings=(*done.warnings, BORDER))
+        if first.strength < BOLD:
+            kept = artefacts_kept(replace(grid, symbols=done.outcome.symbols), assumptions)
+            done = replace(done, warnings=(*kept, *done.warnings))
         return done
     if isinstance(first, Islands):
         from sdude.methods.islands import plan_islands  # It loads SciPy, which a scan does without.

@@ -13,6 +13,7 @@ from sdude.methods.plan import Outcome, Removal
 from sdude.methods.specks.artefacts import artefacts
 from sdude.methods.specks.classifier import BOLD, Classifier
 from sdude.methods.specks.features import LONGEST
+from sdude.methods.specks.haze import haze
 from sdude.methods.specks.survey import Dirt
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
@@ -23,7 +24,7 @@ _LISTED = 24  # Removals that an outcome lists.
 _STAINED = 0.005  # The share of the ink that must be held back for the user to be told.
 
 STAINS_KEPT = (
-    "some marks look like stains, show-through or haze, but may be faint print, so they were kept; "
+    "some marks look like stains or show-through, but may be faint print, so they were kept; "
     "to remove them, use --strength 0.75, or method=sdude.Auto(0.75), and check the result"
 )
 
@@ -94,7 +95,8 @@ def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool)
     """The plan for a page in which `survey` found this `dirt`."""
     if dirt is None:
         return SpecksPlan(method)
-    found = Marks.of(artefacts(page.symbols == dirt.ink)) if method.strength >= BOLD else None
+    ink = page.symbols == dirt.ink
+    found = Marks.of(artefacts(ink) | haze(ink)) if method.strength >= BOLD else None
     return SpecksPlan(method, dirt.ink, Classifier.of(dirt, method.strength, pool), found)
 
 
