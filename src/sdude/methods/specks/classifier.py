@@ -13,7 +13,6 @@ from sdude.geometry.marks import Marks
 from sdude.methods.specks.bound import Bound
 from sdude.methods.specks.features import Components, Statistics, features
 from sdude.methods.specks.patches import PatchClassifier
-from sdude.methods.specks.repeats import repeat_dots, repeat_print
 from sdude.methods.specks.rows import in_rows
 from sdude.methods.specks.survey import BLOT, SMALL, Dirt
 from sdude.methods.specks.unet import log_odds
@@ -103,11 +102,7 @@ class Classifier:
 
     def _temper(self, marks: Marks, odds: Floats, ink: Mask) -> None:
         """Lower the odds of each pixel of ink in the light of its whole mark."""
-        chance = marks.chances(odds)
-        repeated = repeat_print(marks, chance)
-        if self.patches is None:  # Dense dust spoils a dot's setting, and matches some by chance.
-            repeated |= repeat_dots(ink, marks, chance, self.statistics.area)
-        chance = (chance * ~repeated).clip(_TINY, 1 - _TINY)
+        chance = marks.chances(odds).clip(_TINY, 1 - _TINY)
         most = np.log(chance / (1 - chance)) + _APART
         caution = np.interp(marks.area, _AREAS, _CAUTION)
         is_large = marks.area > BLOT[0]
