@@ -23,17 +23,17 @@ from sdude.runtime.threads import ThreadPool
 _LEAST = 3.0, 0.0, -1.3
 # Taken from a mark's odds, by its area. A crumb carries no meaning, a dot or a comma does, and the
 # pixels of a large mark count one by one.
-_AREAS, _CAUTION = (8, 20, SMALL, 300), (-0.2, 1.0, 1.0, 0.0)
+_AREAS, _CAUTION = (10, 20, SMALL, 80), (-0.9, 0.4, 0.4, 0.0)
 # The least that is taken from a large mark's odds, by the page's share of blots. The U-Net sees too
 # little of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
-_BLOTTED, _UNSTAINED = (0.01, 0.04), (2.5, 0.0)
+_BLOTTED, _UNSTAINED = (0.004, 0.016), (2.5, 0.0)
 # The same for holes, which may be a letter's own. Where many surely are not, the rest gain odds.
 _PITTED, _UNPITTED = (0.1, 0.35, 0.6), (2.5, 0.0, -1.0)
 _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get no holes.
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 
 BOLD = 0.75  # The least strength at which the `Bound` is lifted.
-_DOUBTFUL = -1.5  # Crumbs of writing are seldom all sure to be dirt, but mostly pass this.
+_DOUBTFUL = -0.5  # Crumbs of writing are seldom all sure to be dirt, but mostly pass this.
 
 _GOES, _STAYS = 1, 2  # Verdicts. The first is also `True`, and neither is 0, which is not painted.
 
@@ -41,8 +41,9 @@ _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more ofte
 _STAMPED = 2  # Amid dust the U-Net is sure that a faint stamp is a stain, so large marks get more.
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
-_TIMID = 0.3  # and what their mean lacks: both learned from pages on which dust had stayed.
-_SURELY_PRINT = -6.25  # By the U-Net. The page's own classifier hardly ever overrules that.
+_TIMID = 0.2  # and what their mean lacks: both learned from pages on which dust had stayed.
+_SURELY_PRINT = -7.5  # By the U-Net. The page's own classifier hardly ever overrules that.
+_MUCH = 0.4  # The share of a mark, larger than dust, that it may not shave off.
 
 
 class Verdict(NamedTuple):
@@ -85,7 +86,11 @@ class Classifier:
         self._temper(parts.marks, odds, ink)
         if self.patches is not None:
             own = self.patches.log_odds(ink[seen], shipped > _SURELY_PRINT, ThreadPool())
-            odds[seen] = np.maximum(odds[seen], (1 - _OWN) * shipped + _OWN * own + _TIMID)
+            both = odds.copy()
+            both[seen] = np.maximum(odds[seen], (1 - _OWN) * shipped + _OWN * own + _TIMID)
+            # It sees too little to tell a thin sign, such as an asterisk, from a knot of dust.
+            signs = (parts.marks.area > BLOT[0]) & (parts.marks.chances(both) > _MUCH)
+            np.copyto(odds, both, where=~parts.marks.mask(signs))
         verdicts, least = (odds > self.least).view(np.uint8), 1 / (1 + np.exp(-self.least))
         of_marks = parts.marks.chances(odds)
         of_holes = parts.holes.chances(odds, parts.holes.area <= SMALL)

@@ -40,12 +40,12 @@ SIZES = _INPUTS, 64, 32
 WEIGHTS = Path(__file__).with_name("patches.npy")  # To start from. `training/pages` makes them.
 # Steps, and copies of the page. A long early round would learn its own specks by heart.
 _ROUNDS = (16, 2), (24, 3), (72, 8)
-_DECAY = 0.05
+_DECAY = 0.15
 DOSE = 0.004  # The least specks a pixel on a copy, so that enough of them touch the print.
 _KEPT = 0.125  # The share of the print's pixels that are used, for they are so many.
 # The share of examples that is used, by the size of their last score: easy ones teach little.
 _SURE, _SURE_KEPT = (2, 4, 7), (1, 0.3, 0.05)
-_TAKEN_OFF = 0.35, 0.65  # Each copy lacks the ink whose chance passes a level in this range.
+_TAKEN_OFF = 0.2, 0.5  # Each copy lacks the ink whose chance passes a level in this range.
 _SETTLED = -4  # Ink with lower log odds is not judged again, since no later round takes it off.
 _AHEAD = 4  # Patches by which the prefetching leads.
 _BATCH = 8192  # Patches that are scored at once.

@@ -18,7 +18,7 @@ _SAMPLE = 1_500_000  # Pixels that the network is shown: a sixth of a sheet at 3
 _BAND = 256  # A sample is made of squares of this side, whose seams cut print into crumbs.
 _MOST_INK = 0.7  # A value that covers more of the page is its paper.
 _DUST = 3e-4  # Lone marks a pixel: more than the holes of a dark halftone come to.
-_POSSIBLE, _LIKELY, _SURE = 0.2, 0.6, 0.8  # Chances of being dirt.
+_POSSIBLE, _LIKELY, _SURE = 0.1, 0.7, 0.8  # Chances of being dirt.
 # Areas over which a mark must be ever more surely dirt to count as a shape of dust. Otherwise the
 # page's own classifier would learn that its small signs are dust.
 _SIGNS = 8, 20
@@ -46,8 +46,8 @@ class Dirt:
     shapes: Mask  # and the lone specks, whose sizes are a fair sample of the dust's.
     count: int  # The marks and holes that are surely dirt.
     spared: int  # The small marks that are likely to be print, halftones apart.
-    blots: float  # Of the marks that have a blot's area, the share that surely is dirt;
-    pinholes: float  # and of the small holes, the share that is likely to be.
+    blots: float  # Of the marks that have a blot's area, the share that is likely to be dirt;
+    pinholes: float  # and the same of the small holes.
 
     @property
     def is_outnumbered(self) -> bool:
@@ -89,7 +89,7 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> D
         shapes=marks.mask(is_small & parts.lone & (chance > least)),
         count=count,
         spared=_count_unscreened(marks, is_small & (chance <= _LIKELY)),
-        blots=_share(is_sure[is_middling], _MERGED * count),
+        blots=_share(chance[is_middling & _is_whole(marks)] > _LIKELY, _MERGED * count),
         pinholes=_share(hole_chance[holes.area <= SMALL] > _LIKELY),
     )
 
