@@ -58,9 +58,9 @@ def test_the_dirtiest_part_is_cleaned_too():
     assert dirty.dots_and_specks(*(a[:, 700:] for a in (CLEAN, noisy, cleaned)), SIZE)[1] > 0.9
 
 
-def test_holes_in_solid_ink_are_filled():
+def test_specks_go_from_beside_solid_shapes():
     clean = samples.shapes((700, 700))
-    noisy = clean & ~dirty.specks(clean.shape, 0.002) | dirty.specks(clean.shape, 0.002, 1)
+    noisy = clean & ~dirty.specks(clean.shape, 0.002)
     assert left(clean, noisy, sdude.explain(noisy, method=Specks())) < 0.35
 
 

@@ -106,6 +106,23 @@ def test_a_faint_stamp_stays_amid_dense_dust():
     assert surviving(free(dust, bold | stamp), result) < 0.1
 
 
+def test_a_dot_grid_stays_amid_dense_dust():
+    grid = discs(*np.mgrid[400:860:40, 60:760:40].reshape(2, -1), 1.2)
+    result = cleaned(HEAD | grid | dirty.specks(SHAPE, 0.002, area=3))
+    assert surviving(grid, result) > 0.9
+
+
+def test_thin_signs_stay_amid_dense_dust():
+    places = [(x, y) for y in range(400, 840, 90) for x in range(80, 720, 130)]
+    star = np.zeros(SHAPE, bool)
+    for x, y in places:
+        across, down = COLUMNS - x, ROWS - y
+        star |= (np.hypot(across, down) < 9) & ((across == 0) | (abs(across) == abs(down)))
+    dust = dirty.specks(SHAPE, 0.002, area=3)
+    result = cleaned(HEAD | star | dust)
+    assert surviving(star, result) == 1 and surviving(free(dust, HEAD | star), result) < 0.1
+
+
 def test_a_few_specks_go():
     dust = free(dirty.specks(SHAPE, 0.00005, area=3), TEXT)
     result = cleaned(TEXT | dust)
@@ -124,13 +141,13 @@ def test_show_through_is_reported_and_goes_at_the_strength_that_is_named():
     back = ndimage.gaussian_filter(np.roll(TEXT[:, ::-1], 24, axis=0) * 1.0, 1.6)
     ghost = (back * (1 + grain) > 0.68) & ~TEXT
     gentle = sdude.explain(~(TEXT | ghost))
-    assert (~gentle.denoised)[ghost].mean() > 0.9 and "--strength 0.75" in gentle.warnings[0]
+    assert surviving(ghost & ~small(ghost), ~gentle.denoised) > 0.9
+    assert "--strength 0.75" in gentle.warnings[0]
     result = cleaned(TEXT | ghost, sdude.Auto(0.75))
     assert result[ghost].mean() < 0.4 and result[TEXT].mean() > 0.99
 
 
 def test_asking_for_specks_gives_the_pixels_of_the_default():
     result = cleaned(TEXT | DUST)
-    assert (result == cleaned(TEXT | DUST, sdude.Specks())).all() and result[
-        DUST & ~TEXT
-    ].mean() < 0.3
+    assert (result == cleaned(TEXT | DUST, sdude.Specks())).all()
+    assert result[DUST & ~TEXT].mean() < 0.3

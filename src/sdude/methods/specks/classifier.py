@@ -21,9 +21,9 @@ from sdude.runtime.threads import ThreadPool
 
 # The odds that strengths of 0, 0.5 and 1 ask for. Below the last, more print goes than dirt.
 _LEAST = 3.0, 0.0, -1.3
-# Taken from a mark's odds, by its area. A crumb carries no meaning, a dot or a comma does, and the
-# pixels of a large mark count one by one.
-_AREAS, _CAUTION = (10, 20, SMALL, 80), (-0.9, 0.4, 0.4, 0.0)
+# Taken from a mark's odds, by its area. A crumb carries no meaning, so it is given the odds that
+# training took from it. A dot or a comma does, and the pixels of a large mark count one by one.
+_AREAS, _CAUTION = (10, 20, SMALL, 80), (-1.2, 0.4, 0.4, 0.0)
 # The least that is taken from a large mark's odds, by the page's share of blots. The U-Net sees too
 # little of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
 _BLOTTED, _UNSTAINED = (0.004, 0.016), (2.5, 0.0)
@@ -33,7 +33,7 @@ _APART = 1.0  # How far a pixel's odds may pass its mark's, so that drawings get
 _TINY = 1e-6  # Keeps the log odds of a chance finite.
 
 BOLD = 0.75  # The least strength at which the `Bound` is lifted.
-_DOUBTFUL = -0.5  # Crumbs of writing are seldom all sure to be dirt, but mostly pass this.
+_DOUBTFUL = -1.0  # Crumbs of writing are seldom all sure to be dirt, but mostly pass this.
 
 _GOES, _STAYS = 1, 2  # Verdicts. The first is also `True`, and neither is 0, which is not painted.
 
@@ -41,7 +41,7 @@ _DUSTY = 1e-3  # Lone marks a pixel. With fewer, a bump on a letter is more ofte
 _STAMPED = 2  # Amid dust the U-Net is sure that a faint stamp is a stain, so large marks get more.
 _SHAPES = 50  # The fewest lone specks that show what the dust is like.
 _OWN = 0.75  # The weight of the page's own classifier against the U-Net,
-_TIMID = 0.2  # and what their mean lacks: both learned from pages on which dust had stayed.
+_TIMID = 0.3  # and what their mean lacks: both learned from pages on which dust had stayed.
 _SURELY_PRINT = -7.5  # By the U-Net. The page's own classifier hardly ever overrules that.
 _MUCH = 0.4  # The share of a mark, larger than dust, that it may not shave off.
 
