@@ -26,9 +26,10 @@ def test_haze_is_found_on_any_side(turns):
     [
         band(0.9) & (ROWS > 90) & (ROWS < 810),
         (ROWS % 5 < 2) & (COLUMNS % 5 < 2) & (COLUMNS < 150),
+        band(0.9)[:, ::-1] & (COLUMNS < 780),
         dirty.specks(TEXT.shape, 0.008),
     ],
-    ids=["stipple within the margins", "a tint", "even dust"],
+    ids=["stipple within the margins", "a tint", "a shaded column", "even dust"],
 )
 def test_other_small_marks_are_not_haze(marks):
     assert not haze(TEXT | marks).any()

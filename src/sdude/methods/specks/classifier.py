@@ -23,7 +23,7 @@ from sdude.runtime.threads import ThreadPool
 _LEAST = 3.0, 0.0, -1.3
 # Taken from a mark's odds, by its area. A crumb carries no meaning, so it is given the odds that
 # training took from it. A dot or a comma does, and the pixels of a large mark count one by one.
-_AREAS, _CAUTION = (10, 20, SMALL, 80), (-1.2, 0.4, 0.4, 0.0)
+_AREAS, _CAUTION = (8, 18, SMALL, 80), (-1.2, 0.4, 0.4, 0.0)
 # The least that is taken from a large mark's odds, by the page's share of blots. The U-Net sees too
 # little of a page to know whether it is stained, and on one that is not, a "stain" is a picture.
 _BLOTTED, _UNSTAINED = (0.004, 0.016), (2.5, 0.0)

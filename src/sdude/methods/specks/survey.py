@@ -26,7 +26,7 @@ _CERTAIN = 0.95  # The chance at which a hole counts, for clean print has pinhol
 _FEWEST = 8  # Sure specks that make a page dirty. Fewer may be the network's mistakes.
 # Sure specks for each small mark of the print, below which too many of them are its own dots and
 # crumbs. It takes more in finer print, which has more such marks a pixel.
-_FINENESS, _OUTNUMBERED = (1e-3, 4e-3), (0.03, 0.14)
+_FINENESS, _OUTNUMBERED = (1e-3, 4e-3), (0.02, 0.11)
 # Where lone marks fall so many times as thickly as those small marks, the latter are dust that the
 # network doubts, as it does beside a halftone.
 _DOUBTED = 2
