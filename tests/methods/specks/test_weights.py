@@ -123,6 +123,13 @@ def test_thin_signs_stay_amid_dense_dust():
     assert surviving(star, result) == 1 and surviving(free(dust, HEAD | star), result) < 0.1
 
 
+def test_leaders_do_not_teach_that_the_full_stops_of_a_fax_are_dust():
+    clean = dirty.contents((3200, 1600), size=34)[::2]
+    noisy = clean & ~dirty.specks(clean.shape, 0.002, area=2)
+    kept, gone = dirty.dots_and_specks(clean, noisy, sdude.explain(noisy).denoised, 34)
+    assert kept > 0.99 and gone > 0.98
+
+
 def test_a_few_specks_go():
     dust = free(dirty.specks(SHAPE, 0.00005, area=3), TEXT)
     result = cleaned(TEXT | dust)

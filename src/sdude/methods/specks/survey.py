@@ -75,7 +75,7 @@ def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> D
     parts = Components.of(sample.symbols == ink)
     odds = log_odds_by_halves(features(parts, statistics), pool)
     marks, holes, chance = parts.marks, parts.holes, parts.marks.chances(odds)
-    chance[in_rows(marks, chance > _LIKELY)] = 0
+    chance[in_rows(marks, chance > _POSSIBLE)] = 0
     is_sure = _is_whole(marks) & (chance > _SURE)
     hole_chance = holes.chances(odds, _is_whole(holes))
     count = int(is_sure.sum() + np.sum(hole_chance > _CERTAIN))
