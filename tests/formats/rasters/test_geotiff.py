@@ -163,8 +163,10 @@ def test_cloud_optimised_keeps_every_domain_and_its_mask(path, bigtiff):
         path, cog, driver="COG", blocksize=128, copy_src_mdd="YES", bigtiff=bigtiff
     )
     copy = rewrite(cog, lambda page: page.values + 1)
-    with rasterio.open(copy) as new:
-        assert [new.tags(band, ns="LINEAGE") for band in (0, 1)] == [{"model": n} for n in "01"]
+    with rasterio.open(cog) as old, rasterio.open(copy) as new:
+        assert new.tags(ns="LINEAGE") == {"model": "0"}
+        # GDAL 3.9 leaves the band's domain out of the input.
+        assert new.tags(1, ns="LINEAGE") == old.tags(1, ns="LINEAGE")
         assert new.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         assert (new.read(1, masked=True).filled(0) == (cells + 1) * (cells > 0)).all()
     data = copy.read_bytes()
