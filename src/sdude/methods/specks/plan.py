@@ -83,7 +83,7 @@ class SpecksPlan:
     def _artefacts_in(self, ink: Mask, origin: Corner) -> Mask:
         """Those of the page's artefacts that lie in this part of it."""
         if (marks := self.artefacts) is not None:
-            page = marks.painted(np.ones(len(marks.area))).view(bool)
+            page = marks.mask(np.ones(len(marks.area), bool))
             part = page[_box(origin, origin + ink.shape)]
             # A plan that saw only a sample of a huge array has them in the wrong places.
             if part.shape == ink.shape and ink[part].all():
@@ -95,8 +95,10 @@ def plan_specks(method: Specks, page: Grid, dirt: Dirt | None, pool: ThreadPool)
     """The plan for a page in which `survey` found this `dirt`."""
     if dirt is None:
         return SpecksPlan(method)
-    ink = page.symbols == dirt.ink
-    found = Marks.of(artefacts(ink) | haze(ink)) if method.strength >= BOLD else None
+    found = None
+    if method.strength >= BOLD:
+        ink = page.symbols == dirt.ink
+        found = Marks.of(artefacts(ink) | haze(ink))
     return SpecksPlan(method, dirt.ink, Classifier.of(dirt, method.strength, pool), found)
 
 
