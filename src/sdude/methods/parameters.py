@@ -148,8 +148,9 @@ class Temporal:
     ----------
     strength
         Below 0.75, brief changes that look real are kept: crops in rotation, pairs of classes that
-        the classifier does not confuse, and solid patches. Those must be 7 cells wide from 0.5, 5
-        from 0.25, and 3 below that. From 0.75 up, any brief change may be taken for an error.
+        the classifier does not confuse, and patches that are solid or have a smooth outline. A
+        solid one must be 7 cells wide from 0.5, 5 from 0.25, and 3 below that, and a smooth one
+        about half as wide. From 0.75 up, any brief change may be taken for an error.
     """
 
     strength: float = 0.5

@@ -6,10 +6,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 from sdude.maps.time.chain import Beliefs, Chain, Counts, infer
 from sdude.maps.time.each_date import steady
-from sdude.maps.time.events import Flicker, solid_patches
+from sdude.maps.time.events import Changes, Flicker, solid_patches
+from sdude.maps.time.outlines import smooth_patches
 
 SIZE = 4
 BELL = {-3: 1, -2: 3, -1: 6, 0: 8, 1: 6, 2: 3, 3: 1}
@@ -118,16 +120,21 @@ def nearest(series, t):
     return before[-1] if before else None, after[0] if after else None
 
 
+def compared(shown):
+    changing, staying, is_end = np.zeros((3, *shown.shape), bool)
+    for t, y, x in zip(*np.nonzero(shown != SIZE), strict=True):
+        adjacent = set(nearest(shown[:, y, x], t))
+        changing[t, y, x] = bool(adjacent - {None, shown[t, y, x]})
+        staying[t, y, x], is_end[t, y, x] = shown[t, y, x] in adjacent, None in adjacent
+    return changing, staying, is_end
+
+
 @pytest.mark.parametrize("width", [3, 7])
 def test_solid_patches_surround_the_squares_that_change_together(width):
     rng = np.random.default_rng(width)
     shown = np.kron(random_stack(rng, (4, 3, 3), 0.2), np.ones((8, 8), np.uint8))
     shown = np.where(rng.random(shown.shape) < 0.1, random_stack(rng, shown.shape), shown)
-    changing, staying, expected = np.zeros((3, *shown.shape), bool)
-    for t, y, x in zip(*np.nonzero(shown != SIZE), strict=True):
-        adjacent = set(nearest(shown[:, y, x], t)) - {None}
-        changing[t, y, x] = bool(adjacent - {shown[t, y, x]})
-        staying[t, y, x] = shown[t, y, x] in adjacent
+    (changing, staying, _), expected = compared(shown), np.zeros(shown.shape, bool)
     for t, y, x in np.ndindex(4, 25 - width, 25 - width):
         square, centre = np.s_[t, y : y + width, x : x + width], (t, y + width // 2, x + width // 2)
         is_alike = shown == shown[centre]
@@ -136,7 +143,31 @@ def test_solid_patches_surround_the_squares_that_change_together(width):
             wider = np.s_[t, max(y - 2, 0) : y + width + 2, max(x - 2, 0) : x + width + 2]
             expected[wider] |= (changing & is_alike)[wider]
     assert 0.05 < expected.mean() < 0.9
-    assert_array_equal(solid_patches(shown, SIZE, width), expected)
+    assert_array_equal(solid_patches(Changes.of(shown, SIZE), width), expected)
+
+
+@pytest.mark.parametrize("width", [3, 7])
+def test_smooth_patches_have_enough_edges_that_are_not_frayed(width):
+    rng = np.random.default_rng(width)
+    shown = np.kron(random_stack(rng, (5, 9, 14), 0.05), np.ones((4, 4), np.uint8))
+    shown = np.where(rng.random(shown.shape) < 0.1, random_stack(rng, shown.shape), shown)
+    shown[:, :6], shown[2, 2:4, :24], shown[2, 2:4, 30:55] = 0, 1, 1
+    (changing, staying, is_end), expected = compared(shown), np.zeros(shown.shape, bool)
+
+    def beside(mask):
+        return ndimage.convolve(mask * 1.0, [[0, 1, 0], [1, 0, 1], [0, 1, 0]], mode="constant")
+
+    for t, symbol in np.ndindex(len(shown), SIZE):
+        inner, outer = changing[t] & (shown[t] == symbol), staying[t] & (shown[t] != symbol)
+        costs = outer * np.select([beside(inner) > 2, beside(inner) == 2], [1.75, 0.75])
+        evidence = beside(outer) * (1 - 1.75 * (beside(outer) > 2)) - beside(costs)
+        patches, count = ndimage.label(inner)
+        for patch in (patches == number + 1 for number in range(count)):
+            bar = width if is_end[t][patch].any() else 2 * width
+            is_short = np.ptp(np.argwhere(patch), axis=0).max() < 24
+            expected[t] |= patch & is_short & (evidence[patch].sum() >= bar)
+    assert expected[2, 2, 0] and not expected[2, 2, 30] and 0.1 < expected[changing].mean() < 0.9
+    assert_array_equal(smooth_patches(Changes.of(shown, SIZE), width), expected)
 
 
 def test_flicker_is_counted_between_dates_that_agree():

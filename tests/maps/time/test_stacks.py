@@ -38,7 +38,7 @@ def in_their_year(denoised, dates):
 def test_most_errors_go_and_changes_keep_their_year(result):
     assert np.sum(result.denoised != CLEAN) < 0.2 * np.sum(NOISY != CLEAN)
     assert in_their_year(result.denoised, slice(None)) > 0.7
-    assert in_their_year(result.denoised, -1) > 0.4
+    assert in_their_year(result.denoised, -1) > 0.5
     assert (result.noise, result.changed) == ("clumped", np.sum(result.denoised != NOISY))
 
 
@@ -47,7 +47,7 @@ def test_a_cell_gets_only_a_class_that_it_has_at_some_date(result):
 
 
 def test_the_warning_says_what_is_kept_and_what_may_be_lost(result):
-    assert "7 cells wide were kept" in result.warnings[0] and "may have gone" in result.warnings[0]
+    assert "7 cells wide, were kept" in result.warnings[0] and "may have gone" in result.warnings[0]
 
 
 def test_the_method_and_the_channel_repeat_the_result(result):
@@ -115,14 +115,30 @@ def test_a_class_that_never_lasts_does_not_vanish():
     assert_array_equal(cleaned(noisy)[noisy == 9], 9)
 
 
-def test_the_strength_sets_how_wide_a_kept_patch_is(result):
-    noisy = np.pad(NOISY, [(0, 0), (0, 30), (0, 0)])
+def with_free_land(result):
+    """The noisy stack with a band of class 0 below it, and the class that 0 is mistaken for."""
     lookalike = np.delete(result.channel.matrix[0], 0).argmax() + 1
+    return np.pad(NOISY, [(0, 0), (0, 30), (0, 0)]), lookalike
+
+
+def test_the_strength_sets_how_wide_a_kept_ragged_patch_is(result):
+    noisy, lookalike = with_free_land(result)
     for start, width in (10, 3), (40, 5), (80, 7):
         noisy[4, 105 : 105 + width, start : start + width] = lookalike
+        noisy[4, [[104], [105 + width]], start : start + width : 2] = lookalike
     for strength, kept in (0, [1, 1, 1]), (0.25, [0, 1, 1]), (0.5, [0, 0, 1]), (0.75, [0, 0, 0]):
         denoised = cleaned(noisy, method=sdude.Auto(strength))
         assert (denoised[4, 106, [11, 41, 81]] == lookalike).tolist() == kept
+
+
+@pytest.mark.parametrize(
+    ("date", "height", "width"), [(4, 4, 4), (4, 5, 5), (4, 2, 20), (-1, 2, 2), (-1, 3, 3)]
+)
+def test_a_small_smooth_change_stays_among_errors_of_its_class(result, date, height, width):
+    noisy, lookalike = with_free_land(result)
+    noisy[(date, *(patch := np.s_[105 : 105 + height, 50 : 50 + width]))] = lookalike
+    assert_array_equal(cleaned(noisy)[date][patch], lookalike)
+    assert_array_equal(cleaned(noisy, method=sdude.Temporal(0.75))[date][patch], 0)
 
 
 def test_a_gap_stays_and_gives_no_evidence(result):

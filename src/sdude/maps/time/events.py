@@ -1,11 +1,12 @@
 """What a stack's own cells show to be real change, whatever rates are fitted to it.
 
-A flood, a burn or a crop in rotation lasts one date, just as an error does. Four rules tell them
-apart by their look, and bound what the chain may change. Arrays have the shape (dates, rows,
-columns), and the symbol `size` marks a cell without data.
+A flood, a burn or a crop in rotation lasts one date, just as an error does. These rules, and that
+of `outlines.py`, tell them apart by their look, and bound what the chain may change. Arrays have
+the shape (dates, rows, columns), and the symbol `size` marks a cell without data.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,20 +39,34 @@ def adjacent_dates(shown: Symbols, size: int) -> tuple[Symbols, Symbols]:
     return before, after
 
 
-def solid_patches(shown: Symbols, size: int, width: int) -> Mask:
+class Changes(NamedTuple):
+    """How each cell compares with its adjacent dates. One that a lasting change hits does both."""
+
+    size: int
+    changing: Symbols  # The class that it takes on or gives up, or `size`.
+    staying: Symbols  # The class that it shares with one of them, or `size`.
+    is_end: Mask  # It has no earlier or no later date with data.
+
+    @classmethod
+    def of(cls, shown: Symbols, size: int) -> "Changes":
+        """Compare the dates of a stack."""
+        before, after = adjacent_dates(shown, size)
+        differs = ((shown != before) & (before != size)) | ((shown != after) & (after != size))
+        lasts = (shown == before) | (shown == after)
+        changing, staying = (np.where(it, shown, shown.dtype.type(size)) for it in (differs, lasts))
+        return cls(size, changing, staying, (before == size) | (after == size))
+
+
+def solid_patches(changes: Changes, width: int) -> Mask:
     """Find the cells that take on or give up a class together with a square of this odd width.
 
     A patch of errors has holes, in which the land shows its usual class. The holes of a real event
     are errors, of yet another class. So a square is solid if most of it changes together, and no
     cell in it stays in another class. A width of 0 finds nothing.
     """
-    solid = np.zeros(shown.shape, bool)
+    solid = np.zeros(changes.is_end.shape, bool)
     if width:
-        before, after = adjacent_dates(shown, size)
-        differs = ((shown != before) & (before != size)) | ((shown != after) & (after != size))
-        lasts = (shown == before) | (shown == after)
-        changing, staying = (np.where(it, shown, shown.dtype.type(size)) for it in (differs, lasts))
-        _solid_patches(changing, staying, size, width // 2, solid)
+        _solid_patches(changes.changing, changes.staying, changes.size, width // 2, solid)
     return solid
 
 

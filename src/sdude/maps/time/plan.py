@@ -7,9 +7,10 @@ import numpy as np
 
 from sdude.geometry.grid import Box, Grid, Mask
 from sdude.maps.time.chain import Chain, infer
-from sdude.maps.time.events import RIM, solid_patches, solid_width
+from sdude.maps.time.events import RIM, Changes, solid_patches, solid_width
 from sdude.maps.time.fitting import fit_chain
 from sdude.maps.time.neighbours import RADIUS, Indices, Symbols
+from sdude.maps.time.outlines import REACH, smooth_patches
 from sdude.maps.time.survey import as_maps, overview
 from sdude.methods.encoded import Encoded
 from sdude.methods.parameters import Temporal
@@ -35,7 +36,7 @@ class TemporalPlan:
     known: tuple[Indices, Indices] | None = None  # Positions in the whole stack, and symbols.
 
     def reach(self, ndim: int) -> int:
-        return _ROUNDS * RADIUS + solid_width(self.method.strength) + RIM
+        return max(_ROUNDS * RADIUS + solid_width(self.method.strength) + RIM, REACH)
 
     def apply(self, grid: Grid, pool: ThreadPool, *, explain: bool = False) -> Outcome:
         if self.chain is None:
@@ -56,12 +57,14 @@ class TemporalPlan:
     def _classes(self, chain: Chain, window: Grid, start: Indices) -> Symbols:
         """Denoise a window that has this `start` in the whole stack."""
         shown = as_maps(window.symbols, window.size)
-        trusted = solid_patches(shown, window.size, solid_width(self.method.strength))
+        changes, width = Changes.of(shown, window.size), solid_width(self.method.strength)
+        trusted = solid_patches(changes, width)
         self._set_known(shown, trusted, window.shape, start)
         beliefs = infer(shown, trusted, chain, end_weights=_FIRST_END_WEIGHTS)
         for _ in range(_ROUNDS):
             beliefs = infer(shown, trusted, chain, beliefs, end_weights=_LATER_END_WEIGHTS)
-        return beliefs.classes
+        # Some smooth patches are errors. If the chain trusted them, they would shield their fringe.
+        return np.where(smooth_patches(changes, width), shown, beliefs.classes)
 
     def _set_known(
         self, shown: Symbols, trusted: Mask, shape: tuple[int, ...], start: Indices
@@ -83,7 +86,8 @@ def plan_temporal(method: Temporal, data: Encoded, pool: ThreadPool) -> Temporal
     channel, loss = np.empty((size, size)), np.empty((size, size), np.float32)
     channel[model.clean], loss[np.ix_(model.clean, model.answers)] = model.channel, model.loss
     shown = overview(data.grid)
-    chain = fit_chain(shown, solid_patches(shown, size, solid_width(method.strength)), channel)
+    trusted = solid_patches(Changes.of(shown, size), solid_width(method.strength))
+    chain = fit_chain(shown, trusted, channel)
     known = None if data.known is None else (data.known.positions, data.known.symbols)
     return TemporalPlan(method, chain._replace(loss=loss), known)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdude.errors import InvalidValue
 from sdude.geometry.grid import Grid, Mask, overview_indices
-from sdude.maps.time.events import Flicker, solid_patches, solid_width
+from sdude.maps.time.events import Changes, Flicker, solid_patches, solid_width
 from sdude.maps.time.fitting import fit_channel
 from sdude.maps.time.neighbours import Symbols
 from sdude.methods.advice import advice
@@ -31,7 +31,7 @@ def survey_stack(method: Temporal, data: Encoded) -> tuple[Channel, tuple[str, .
         flicker, confusable = Flicker.of(shown, size), np.ones((size, size), bool)
         if width:
             confusable = flicker.is_ragged() & flicker.is_lasting() & ~flicker.is_alternating()
-        matrix = fit_channel(shown, solid_patches(shown, size, width), confusable)
+        matrix = fit_channel(shown, solid_patches(Changes.of(shown, size), width), confusable)
         channel = data.assumptions.named(matrix)
         warnings = _pairs_kept(flicker, confusable, data.assumptions.alphabet.values)
     return channel, (_limit(width),) * bool(width and channel.rate) + warnings
@@ -51,11 +51,11 @@ def overview(grid: Grid) -> Symbols:
 
 def _limit(width: int) -> str:
     return advice(
-        f"brief changes in solid patches at least {width} cells wide were kept as real events, but "
-        "a narrower flood, burn, clear-cut or change at the last date looks like an error and may "
-        "have gone; {}",
-        flags="--freeze or --protect keeps it, and --strength 0.75 removes wide patches too",
-        python="nodata or protect keeps it, and a strength of 0.75 removes wide patches too",
+        f"brief changes in smooth patches, or solid ones at least {width} cells wide, were kept as "
+        "real events, but a small or ragged flood, burn, clear-cut or change at the last date "
+        "looks like an error and may have gone; {}",
+        flags="--freeze or --protect keeps it, and --strength 0.75 removes such patches too",
+        python="nodata or protect keeps it, and a strength of 0.75 removes such patches too",
     )
 
 
