@@ -4,6 +4,7 @@ import pytest
 import sdude
 from sdude import samples
 from sdude.estimation import anchors
+from sdude.runtime.threads import ThreadPool
 
 PAGE = samples.page((700, 700))
 
@@ -63,4 +64,4 @@ def test_the_table_counts_cells_with_data():
     )
     expected = np.zeros((4, 64, 4), int)
     np.add.at(expected, (values, doubt.clip(max=63), seen), 1)
-    assert (anchors._tabulate(values, doubt, seen, 3) == expected[:3, :, :3]).all()
+    assert (anchors._tabulate(values, doubt, seen, 3, ThreadPool()) == expected[:3, :, :3]).all()

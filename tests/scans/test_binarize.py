@@ -163,8 +163,8 @@ def test_the_paper_colour_follows_the_light_beneath_the_print():
     light = np.linspace(0.6, 1, SHAPE[1])
     page = np.dstack([scanned(TEXT, light * tint) for tint in (1, 0.9, 0.7)])
     wanted = 230 * light[:, None] * (1, 0.9, 0.7)
-    assert np.abs(Segmentation.of(page).paper_colour() - wanted).mean() < 4
-    assert np.abs(Segmentation.of(~page).paper_colour() - (255 - wanted)).mean() < 4
+    for scan in page, ~page:
+        assert np.abs(Segmentation.of(scan).paper.local(*map(range, SHAPE)) - wanted).mean() < 4
 
 
 def test_only_dark_doubtful_pixels_that_touch_ink_are_added():

@@ -57,15 +57,15 @@ _DOUBTS = {
 }
 
 
-def artefacts_kept(data: Encoded) -> tuple[str, ...]:
+def artefacts_kept(data: Encoded, pool: ThreadPool) -> tuple[str, ...]:
     """Warn of a scan's black border and haze, which only a high strength removes."""
     if not may_be_scan(data):
         return ()
     page = data.grid
-    if page.once(without_surround):
+    is_hazy, surround, is_bordered = pool.map(page.once, (has_haze, without_surround, has_border))
+    if surround:
         return (BORDER,)
-    kinds = (BORDER, has_border(page)), (HAZE, has_haze(page))
-    found = tuple(text for text, is_there in kinds if is_there)
+    found = tuple(text for text, is_there in [(BORDER, is_bordered), (HAZE, is_hazy)] if is_there)
     # A sample shows most pages to be scans, in a quarter of the time.
     return (
         found

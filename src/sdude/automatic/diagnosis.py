@@ -201,7 +201,8 @@ def _with_page(
     assert found.auto is not None
     strength = found.auto.strength
     is_bold = strength >= BOLD
-    jobs: list[Callable[[], Any]] = [look, lambda: () if is_bold else advice.artefacts_kept(page)]
+    warn = tuple if is_bold else partial(advice.artefacts_kept, page, pool)
+    jobs: list[Callable[[], Any]] = [look, warn]
     dirt, artefacts = pool.map(operator.call, jobs)
     found = found.warning(*artefacts)
     if dirt is None:

@@ -6,7 +6,7 @@ from sdude.geometry.grid import Grid
 from sdude.methods.encoded import Encoded
 from sdude.runtime.threads import ThreadPool
 from sdude.scans.printed import bears_print
-from sdude.scans.specks import Dirt, survey
+from sdude.scans.specks import Dirt, ink_and_statistics, survey
 
 _GLANCE = 1 << 18  # Pixels, which hold a hundred specks or more at the density below.
 _MIN_UNCOVERED = 0.0008  # Isolated components a pixel: more than a denoiser or a photograph leaves.
@@ -40,10 +40,10 @@ def find_dirt_under_noise(denoised: Encoded, pool: ThreadPool) -> Dirt | None:
     loss = denoised.assumptions.loss
     if loss is not None and not np.array_equal(loss, loss.T):  # It leaves specks on purpose.
         return None
-    glimpsed = find_dirt(denoised.grid.sample(_GLANCE), pool, force=False)
-    if glimpsed is None or glimpsed.statistics.lone[0] < _MIN_UNCOVERED:
+    glimpsed = ink_and_statistics(sample := denoised.grid.sample(_GLANCE), pool)
+    if glimpsed is None or glimpsed[1].lone[0] < _MIN_UNCOVERED:
         return None
-    dirt = find_dirt(denoised.grid, pool, force=False)
+    dirt = find_dirt(sample, pool, force=False) and find_dirt(denoised.grid, pool, force=False)
     return (
         None if dirt and (dirt.is_outnumbered or dirt.count < _MIN_SPECKS * dirt.spared) else dirt
     )

@@ -7,6 +7,7 @@ channel plus the remaining uncertainty, and an estimate from them errs only upwa
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _FIRST_RATE = 0.1  # Assumed until the smallest window has given one.
 _CORE, _TOLERANCE = 1 / 8, 0.05
 _EPOCHS, _STEPS = 5, (40, 150)  # A ranking needs less training than a denoiser.
 _LEARNED_WINDOW = 40  # The pairs of neighbours that a network in effect weighs.
+_SPAN = 1 << 18  # Cells that a thread counts at a time.
 _MAX_RANKED = 1 << 17  # The most cells, beside the hard ones, that a network is asked about.
 
 
@@ -96,7 +98,7 @@ def by_agreement(grid: Grid, pool: ThreadPool) -> list[AnchorPoints]:
         ring = near[done : 2 * pairs]
         uncertainty += np.uint8(len(ring)) - windows.matches(ring, 0 * ring + near[0], pool)
         done = 2 * pairs
-        table = _tabulate(beside.ravel(), uncertainty, grid.symbols.ravel(), grid.size)
+        table = _tabulate(beside.ravel(), uncertainty, grid.symbols.ravel(), grid.size, pool)
         rankings.append(_anchor_points(table, pairs * rate))
         rate = surest(rankings[0]).rate
     return better(*rankings)
@@ -127,7 +129,11 @@ def by_learning(grid: Grid, rate: float, pool: ThreadPool) -> list[AnchorPoints]
             probabilities[np.arange(len(some)), values] = 1e-30
             uncertainty = (_LEVELS + 3 * np.log(probabilities.sum(axis=1))).clip(0, _LEVELS - 1)
             table += _tabulate(
-                values.astype(seen.dtype), uncertainty.astype(np.uint8), seen, grid.size
+                values.astype(seen.dtype),
+                uncertainty.astype(np.uint8),
+                seen,
+                grid.size,
+                ThreadPool(),
             )
         return table
 
@@ -152,10 +158,20 @@ def upper_bound(errors: Any, cells: Any) -> Any:
 
 
 def _tabulate(
-    values: NDArray[Any], uncertainty: NDArray[np.uint8], seen: NDArray[Any], size: int
+    values: NDArray[Any],
+    uncertainty: NDArray[np.uint8],
+    seen: NDArray[Any],
+    size: int,
+    pool: ThreadPool,
 ) -> Counts:
     """Count by expected value, level of uncertainty and symbol seen, skipping nodata."""
     shape = size + 1, _LEVELS, size + 1
-    keys = values.astype(np.min_scalar_type(math.prod(shape))) * _LEVELS
-    keys = (keys + np.minimum(uncertainty, _LEVELS - 1)) * shape[2] + seen
-    return np.bincount(keys, minlength=math.prod(shape)).reshape(shape)[:-1, :, :-1]
+    bins = math.prod(shape)
+
+    def count(span: slice) -> Counts:
+        keys = values[span].astype(np.min_scalar_type(bins)) * _LEVELS
+        keys = (keys + uncertainty[span].clip(0, _LEVELS - 1)) * shape[2] + seen[span]
+        return np.bincount(keys, minlength=bins)
+
+    tables = pool.spans(count, len(seen), max(_SPAN, bins))
+    return reduce(np.add, tables).reshape(shape)[:-1, :, :-1]

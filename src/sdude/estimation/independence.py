@@ -9,6 +9,7 @@ The burden of proof is on the noise: data that is too small to rule out such pai
 """
 
 from enum import Enum, auto
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,17 +85,24 @@ def judge_independence(grid: Grid, channel: Matrix) -> Verdict:
     padded = sample.padded(reach := reach_of(offsets))
     counted = np.ones(sample.shape, bool) if sample.counted is None else sample.counted
     cells = np.flatnonzero(np.pad(counted, np.column_stack([reach, reach])))[: 2 * most]
+    if not len(cells):
+        return Verdict.TOO_FEW
     steps = offsets @ strides_of(padded.shape)
-    shown, beside = padded.take(cells), padded.take(cells + steps[:adjacent, None])
-    predicted = _majority([padded.take(cells + step) for step in steps[adjacent : rings[0]]])
+    # Whole stretches of the array are compared much faster than scattered cells are gathered.
+    start, length, cells = cells[0], cells[-1] + 1 - cells[0], cells - cells[0]
+    own, *near = (padded.ravel()[start + step :][:length] for step in (0, *steps))
+    shown, beside = own.take(cells), np.array([each.take(cells) for each in near[:adjacent]])
+    majority = _majority(near[adjacent : rings[0]])
+    predicted = majority.take(cells)
     usable = predicted != grid.size
 
     # Real detail mostly takes common values, so the errors of the rarer half show noise best.
     values, verdict = np.bincount(shown, minlength=grid.size).argsort(), Verdict.TOO_FEW
-    rarer, differing = values[: grid.size // 2 * (grid.size > 2)], np.zeros(len(cells), np.uint8)
-    for ring in np.split(steps, [adjacent, *rings[:-1]])[1:] if usable.any() else ():
-        for step in ring:
-            differing += padded.take(cells + step) != predicted
+    rarer, dissent = values[: grid.size // 2 * (grid.size > 2)], np.zeros(length, np.uint8)
+    for inner, outer in pairwise([adjacent, *rings]) if usable.any() else ():
+        for neighbours in near[inner:outer]:
+            dissent += (neighbours != majority).view(np.uint8)
+        differing = dissent.take(cells)
         for limit in np.unique(np.quantile(differing[usable], _UNIFORM_SHARES, method="lower")):
             uniform = np.flatnonzero(usable & (differing <= limit))
             errors = _errors(predicted[uniform], shown[uniform], beside[:, uniform], channel)
@@ -106,9 +114,9 @@ def judge_independence(grid: Grid, channel: Matrix) -> Verdict:
 
 def _majority(votes: list[NDArray[Any]]) -> NDArray[Any]:
     """Return each cell's majority value, if it has one, by Boyer and Moore's vote."""
-    leader, lead = votes[0], np.zeros(votes[0].shape, np.int8)
+    leader, lead = votes[0].copy(), np.zeros(votes[0].shape, np.int8)
     for vote in votes:
-        leader = np.where(lead == 0, vote, leader)
+        leader ^= (leader ^ vote) * (lead == 0)  # Unlike `np.where`, this has no branch.
         lead += 2 * (vote == leader).view(np.int8) - 1
     return leader
 

@@ -7,6 +7,7 @@ area, the share of misses is the noise rate.
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ _RING, _WINDOW = 8, 24  # Neighbours.
 _MAX_RING_DISSENT = 2  # In the ring. More are a sign of an edge, at any rate that can be estimated.
 _USED_SHARE = 0.4  # The share of a cube's cells that take part: those whose windows agree best.
 _PLAIN = 0.8  # A cell looks plain with this share of the dissent that noise alone gives.
-_BAND = 1 << 18  # Cells that a thread takes at a time.
+_BAND = 1 << 20  # Cells that a thread takes at a time.
+_SHORT = 8  # NumPy is slow to reduce an axis of at most this length. Three such fit a byte.
 _UNUSED = 2  # The code of a cell that takes no part; 0 is a hit and 1 a miss.
 
 
@@ -39,6 +41,7 @@ class Misses:
     predicted: NDArray[Any]
     dissent: Bytes  # How many of the other neighbours differ from the prediction.
     codes: Bytes
+    is_paired: Mask  # The cell is used, and some neighbour dissents.
 
     @classmethod
     def of(cls, grid: Grid, pool: ThreadPool) -> "Misses":
@@ -50,6 +53,7 @@ class Misses:
         predicted, cube = np.roll(grid.symbols, -1, axis=-1), CUBES[len(grid.shape)]
         usable = None if grid.counted is None else grid.counted & np.roll(grid.counted, -1, axis=-1)
         codes, dissent = outer, inner  # Each band is read before it is written.
+        is_paired = np.empty(grid.shape, bool)
 
         def encode(band: slice) -> None:
             near, far = _RING - 1 - inner[band], _WINDOW - _RING - outer[band]
@@ -62,13 +66,15 @@ class Misses:
             is_hit = used & (predicted[band] == grid.symbols[band])
             np.subtract(_UNUSED - used.view(np.uint8), is_hit.view(np.uint8), out=codes[band])
             np.add(near, far, out=dissent[band])
+            np.logical_and(used, dissent[band] > 0, out=is_paired[band])
 
         pool.spans(encode, len(codes), cube[0] * (_BAND * len(codes) // codes.size // cube[0] + 1))
-        return cls(windows, grid.symbols, predicted, dissent, codes)
+        return cls(windows, grid.symbols, predicted, dissent, codes, is_paired)
 
     def by_tile(self, tile: Tile) -> NDArray[np.int32]:
         """Count the hits and the misses in each tile."""
-        return np.stack([_tile_sums(self.codes == code, tile) for code in (0, 1)], axis=-1)
+        split = _split(self.codes, tile, _UNUSED)
+        return np.stack([_tile_sums(split == code) for code in (0, 1)], axis=-1)
 
     def by_neighbour(self, tile: Tile, regions: Indices, which: Mask) -> NDArray[np.int64]:
         """Count, by region and neighbour, the hits and the misses where that neighbour dissents.
@@ -76,9 +82,9 @@ class Misses:
         Only the regions for which `which` is true are counted.
         """
         numbers = (which * which.cumsum()).astype(np.min_scalar_type(2 * len(which) + _UNUSED))
-        numbers = by_cell(numbers[regions], tile, self.codes.shape)
-        cells = np.flatnonzero((numbers > 0) & (self.codes != _UNUSED) & (self.dissent > 0))
-        keys = 2 * (numbers.take(cells) - 1) + self.codes.take(cells)
+        cells = np.flatnonzero(self.is_paired & by_cell(which[regions], tile, self.codes.shape))
+        tiles = map(np.floor_divide, np.unravel_index(cells, self.codes.shape), tile)
+        keys = 2 * (numbers[regions][*tiles] - 1) + self.codes.take(cells)
         order = np.argsort(keys, kind="stable")
         present, firsts = np.unique(keys[order], return_index=True)
         offsets = template(_WINDOW // 2, len(tile)) @ self.windows.strides
@@ -122,10 +128,11 @@ class Misses:
 
 
 def by_cell(values: NDArray[Any], tile: Tile, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Expand a value for each tile to a value for each cell."""
+    """Expand a value for each tile to a value for each cell, in a read-only array."""
     for axis in reversed(range(len(shape))):
-        values = values.take(np.arange(shape[axis]) // tile[axis], axis)
-    return values
+        if values.shape[axis] > 1:
+            values = values.take(np.arange(shape[axis]) // tile[axis], axis)
+    return np.broadcast_to(values, shape)
 
 
 def _dissent_limits(dissent: Bytes, cube: Tile) -> Bytes:
@@ -140,12 +147,15 @@ def _dissent_limits(dissent: Bytes, cube: Tile) -> Bytes:
     return limits.clip(min=1)
 
 
-def _tile_sums(cells: Mask, tile: Tile) -> NDArray[np.int32]:
-    """Count the true cells in each tile."""
-    sums = _split(cells.view(np.uint8), tile, 0)
+def _tile_sums(split: Mask) -> NDArray[np.int32]:
+    """Count the true cells in each tile of an array that is `_split`."""
+    sums, tile = split.view(np.uint8), split.shape[1::2]
     narrowest = np.min_scalar_type(math.prod(tile))  # NumPy adds narrow integers much faster.
     for axis in range(1, len(tile) + 1):
-        sums = sums.sum(axis, narrowest) if sums.shape[axis] > 1 else sums.squeeze(axis)
+        if sums.shape[axis] > _SHORT:
+            sums = sums.sum(axis, narrowest)
+        else:
+            sums = reduce(np.add, np.moveaxis(sums, axis, 0))
     return sums.astype(np.int32)
 
 

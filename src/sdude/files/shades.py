@@ -1,5 +1,6 @@
 """Clean a grey or colour scan: denoise its 1-bit version, and paint over what that removes."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,8 @@ from sdude.scans.specks import BOLD
 from sdude.scans.whitening import whiten
 
 NEGATIVE = "the page is light print on a dark ground, so it has no paper to whiten"
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,10 @@ class ShadedScan:
         )
         dirt = change.denoised > self.bilevel.values
         painted = page.values.astype(page.values.dtype.newbyteorder("<"), order="C")
+        _log.info("painting over %d pixels of dirt", np.count_nonzero(dirt))
         paint_over(dirt, before, sheet, after := _samples(page, painted))
         if (record := self.described(record, settings)).whitened:
+            _log.info("whitening the paper")
             whiten(after, sheet, dirt)
         for fixed in page.missing, protected:
             if fixed is not None:

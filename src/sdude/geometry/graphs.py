@@ -32,13 +32,15 @@ def label_graph(parents: Indices, first: Indices, second: Indices) -> tuple[Indi
 
 
 def label_cells(values: NDArray[Any]) -> NDArray[np.intp]:
-    """Label the regions of equal cells that share a face. This suits small arrays."""
-    nodes, edges = np.arange(values.size).reshape(values.shape), []
-    for axis in range(values.ndim):
-        lines, numbers = np.moveaxis(values, axis, 0), np.moveaxis(nodes, axis, 0)
-        are_equal = lines[1:] == lines[:-1]
-        edges.append([numbers[1:][are_equal], numbers[:-1][are_equal]])
-    return label_graph(nodes.ravel(), *np.hstack(edges))[0].reshape(values.shape)
+    """Label the regions of equal cells that share a face."""
+    starts = np.ones(values.shape, bool)  # Of the runs along the last axis, which are the nodes.
+    starts[..., 1:] = values[..., 1:] != values[..., :-1]
+    runs, edges = starts.cumsum().reshape(values.shape) - 1, [np.empty((2, 0), np.intp)]
+    for axis in range(values.ndim - 1):
+        lines, numbers, is_new = (np.moveaxis(each, axis, 0) for each in (values, runs, starts))
+        meet = (lines[1:] == lines[:-1]) & (is_new[1:] | is_new[:-1])
+        edges.append(np.array([numbers[1:][meet], numbers[:-1][meet]]))
+    return label_graph(np.arange(np.count_nonzero(starts)), *np.hstack(edges))[0].take(runs)
 
 
 def ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Indices:

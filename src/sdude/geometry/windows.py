@@ -19,7 +19,7 @@ Bytes = NDArray[np.uint8]
 
 MAX_AXES = 3
 
-_STEP = 1 << 18  # Cells in one job for a thread, few enough for the processor's cache.
+_STEP = 1 << 20  # Cells in one job. With fewer, threads spend their time waiting for the GIL.
 _TILE = {1: 64, 2: 8, 3: 4}  # The side of the tiles in which texture is measured, by axes.
 _RINGS = {1: (3, 5, 9), 2: (3, 5, 9), 3: (3, 5)}  # In tiles across.
 

@@ -1,5 +1,6 @@
 """Tell the ink and the pictures of a grey or colour scan from its paper."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from sdude.scans.binarize_pictures import halftoned, picture_regions
 from sdude.scans.paper import Bytes, Paper, is_negative, luminance
 
 _DIMMEST = 64  # Bytes that all lie below this hold fewer bits, and are scaled up.
+
+_log = logging.getLogger(__name__)
 
 
 def binarize(image: ArrayLike) -> Mask:
@@ -65,6 +68,7 @@ class Segmentation:
         """Run the network on a page such as `as_bytes` returns."""
         positive = ~page if (negative := is_negative(page)) else page
         paper = Paper.of(positive)
+        _log.info("finding the ink of a %s", "negative" if negative else "page")
         return cls(*logits(positive, paper), paper, negative)
 
     def ink(self) -> Mask:
@@ -74,11 +78,6 @@ class Segmentation:
     def pictures(self) -> Mask:
         """The pixels of photographs and other pictures in continuous tone."""
         return picture_regions(self.picture_logits, self.ink_logits.shape)
-
-    def paper_colour(self) -> Bytes:
-        """The page without its strokes. Stains, shadows, pictures and wide solid ink remain."""
-        local = self.paper.local(*map(range, self.ink_logits.shape))
-        return ~local if self.is_negative else local
 
     def bilevel(self, page: Bytes) -> Mask:
         """The ink of the page, with its pictures as halftones."""

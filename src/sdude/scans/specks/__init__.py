@@ -8,6 +8,15 @@ from sdude.scans.specks.classifier import BOLD
 from sdude.scans.specks.haze import has_haze
 from sdude.scans.specks.plan import plan_specks
 from sdude.scans.specks.surround import without_surround
-from sdude.scans.specks.survey import Dirt, survey
+from sdude.scans.specks.survey import Dirt, ink_and_statistics, survey
 
-__all__ = ["BOLD", "Dirt", "has_border", "has_haze", "plan_specks", "survey", "without_surround"]
+__all__ = [
+    "BOLD",
+    "Dirt",
+    "has_border",
+    "has_haze",
+    "ink_and_statistics",
+    "plan_specks",
+    "survey",
+    "without_surround",
+]

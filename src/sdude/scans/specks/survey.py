@@ -67,6 +67,12 @@ class Dirt:
 def survey(page: Grid, pool: ThreadPool) -> Dirt | None:
     """Measure the dirt of a page, however little it has. A blank page gives `None`."""
     page = page.sample(OVERVIEW)
+    found = ink_and_statistics(page, pool)
+    return None if found is None else _dirt(page.sample(_SAMPLE), *found, pool)
+
+
+def ink_and_statistics(page: Grid, pool: ThreadPool) -> tuple[int, Statistics] | None:
+    """Find the symbol of the print, and measure its components. A blank page gives `None`."""
     areas = [np.count_nonzero(page.symbols == symbol) for symbol in (0, 1)]
     inks = [int(ink) for ink in np.argsort(areas) if 0 < areas[ink] <= _MAX_INK_SHARE * sum(areas)]
     if not inks:
@@ -78,7 +84,7 @@ def survey(page: Grid, pool: ThreadPool) -> Dirt | None:
     # If writing has not settled it, the rarer value is the ink, unless the other lies about as dust
     # and owes its area to a dark picture.
     choice = -1 if found[-1].lone[0] > 2 * found[0].lone[0] + _MIN_DUST_RATE else 0
-    return _dirt(page.sample(_SAMPLE), inks[choice], found[choice], pool)
+    return inks[choice], found[choice]
 
 
 def _dirt(sample: Grid, ink: int, statistics: Statistics, pool: ThreadPool) -> Dirt:
