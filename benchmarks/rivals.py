@@ -4,7 +4,6 @@ The inputs are generated, unless dirty scans are named.
 """
 
 import argparse
-import compileall
 import itertools
 import os
 import shutil
@@ -72,21 +71,9 @@ def against_unpaper(pages, folder):
     compare(f"{BATCH} scans", partial(command, batch), partial(unpaper, *scans), 2)
 
 
-def against_revision(revision, page, folder):
-    """DUDE on a noisy page, beside the source of another commit of this repository."""
-    git = ["git", "-C", Path(__file__).parents[1], "archive", "--format=zip", revision, "src"]
-    subprocess.run([*git, "-o", archive := folder / "source.zip"], check=True)
-    shutil.unpack_archive(archive, folder)
-    compileall.compile_dir(folder / "src", quiet=1)
-    Image.fromarray(sdude.add_noise(page, 0.1, seed=0) > 0).save(source := folder / "noisy.png")
-    ours = partial(command, source, *DUDE)
-    compare(f"DUDE, beside {revision}", ours, partial(ours, PYTHONPATH=str(folder / "src")), 7)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scans", nargs="*", type=Path, help="dirty 1-bit pages")
-    parser.add_argument("--revision", help="also time DUDE beside this commit of sdude")
     options = parser.parse_args()
     pages = [read_bilevel(path) for path in options.scans]
     pages = pages or [dirty.contents(SHEET) & ~dirty.specks(SHEET, DUST)]
@@ -94,8 +81,6 @@ def main():
     against_sieve()
     with tempfile.TemporaryDirectory() as folder:
         against_unpaper(pages, Path(folder))
-        if options.revision:
-            against_revision(options.revision, pages[0], Path(folder))
 
 
 if __name__ == "__main__":
