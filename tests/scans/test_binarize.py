@@ -108,6 +108,17 @@ def test_pale_writing_out_of_focus_is_kept():
     assert binarize(scanned(soft, ink=160, grain=2))[soft < 0.4].mean() > 0.9
 
 
+@pytest.mark.parametrize("darkness", [0.08, 0.12])
+def test_a_faint_pencil_mark_is_kept_below_black_print(darkness):
+    rows, columns = np.indices(SHAPE)
+    ring = abs(np.hypot((rows - 300) / 1.5, columns - 200) - 15) < 1
+    tick = (abs(rows - 320 + abs(columns - 300)) < 1.5) & (abs(columns - 310) < 22)
+    light = 1 - darkness * ndimage.gaussian_filter(1.0 * (ring | tick), 0.6)
+    ink = binarize(scanned(TEXT | (rows > 225), light, grain=1))
+    assert ink[ring].mean() > 0.85 and ink[tick].mean() > 0.85
+    assert not ink[(rows > 230) & ~ndimage.binary_dilation(ring | tick, iterations=2)].any()
+
+
 @pytest.mark.parametrize("colour", [(235, 140, 150), (130, 170, 225), (120, 200, 130)])
 def test_pale_coloured_ink_is_kept_below_black_print(colour):
     below = np.arange(SHAPE[0])[:, None] > 225

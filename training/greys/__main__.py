@@ -10,7 +10,7 @@ from training.greys.fit import Binarizer, encoded, fit
 from training.greys.scans import scans
 from training.pages.draws import Random
 
-_STEPS = 7000
+_STEPS = 15000
 _CALIBRATION_PAGES = 60  # These measure the range of each layer's activations.
 
 

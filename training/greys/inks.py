@@ -95,6 +95,24 @@ def annotation(rng: Random) -> Ink:
     return Ink(cover, _mottle(rng, 0.4) * np.exp(0.12 * rng.field(40)), size)
 
 
+def pencil(rng: Random) -> Ink:
+    """A few words, initials or ticks in a thin line, which varies with the hand's pressure."""
+    size = rng.scale(24, 70)
+    if rng.chance(0.45):  # A line or two. A page of them beneath print is show-through.
+        band = np.abs(ROWS - rng.uniform(0, SIDE)) < size * rng.uniform(0.7, 1.6)
+        cover = band * with_margin(rng, text.handwriting(rng, size))
+    else:
+        canvas, width = Canvas(), rng.scale(1.2, 3.5)
+        for centre in rng.uniform(0, SIDE, (rng.integers(1, 9), 2)):
+            knots = rng.integers(3, 12)
+            loops = np.c_[rng.curve(knots), rng.curve(knots)] * rng.uniform(0.15, 0.6, 2)
+            loops[:, 0] += np.linspace(0, rng.uniform(0, knots / 4), len(loops))
+            canvas.line(centre + size * loops, width)
+        cover = canvas.coverage()
+    pressure = np.exp(rng.uniform(0.1, 0.35) * rng.field(rng.scale(8, 50)))
+    return Ink(cover, _mottle(rng, 0.4) * pressure, size)
+
+
 def _copperplate(rng: Random, size: float) -> Field:
     """Joined script from a font, leaning as a quick hand does."""
     canvas, face = Canvas(), font(rng.pick(font_files(_SCRIPT_FONTS)), round(size))

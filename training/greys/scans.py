@@ -36,6 +36,25 @@ class Scan(NamedTuple):
     darkness: float  # Of the page's main ink, which may lie outside this part of it.
 
 
+class _Quality(NamedTuple):
+    """What hides faint marks, in shares of the paper's light."""
+
+    roughness: float  # Of the paper.
+    noise: float  # Of the sensor.
+    burn: float  # How far the paper is clipped to white, if at all.
+
+    @classmethod
+    def draw(cls, rng: Random, darkness: float, is_old: bool) -> "_Quality":
+        roughness = rng.scale(0.012, 0.12) if is_old else rng.scale(0.002, 0.035)
+        burn = rng.uniform(0, 0.1) * rng.chance(0.06 if is_old else 0.3)
+        return cls(*(darkness * each for each in (roughness, rng.scale(0.003, 0.04), burn)))
+
+    @property
+    def faintest(self) -> float:
+        """The least darkness at which a reader still sees a thin line."""
+        return self.burn + max(0.06, 4 * float(np.hypot(self.roughness, self.noise)))
+
+
 def scans(seed: int) -> Iterator[Scan]:
     """Endless scans. The back of each sheet is the front of an earlier one."""
     backs = {process: deque([process(Random(seed, 0))], 30) for process in _PROCESSES}
@@ -83,6 +102,10 @@ def _scan(rng: Random, front: Ink, back: Ink, is_old: bool) -> Scan:
         note, dye = inks.annotation(rng), rng.pick([*_DYES, *[(1, 1, 1)] * 4])
         amount = rng.scale(0.22 if is_old else 0.14, 0.7) / float(dye @ _LUMINANCE)
         sheet.write(note.cover, amount * note.density, dye)
+    quality = _Quality.draw(rng, darkness, is_old)
+    if rng.chance(0.04 if is_old else 0.3):
+        note = inks.pencil(rng)
+        sheet.write(note.cover, quality.faintest * rng.scale(1, 3) * note.density)
     if not is_old and rng.chance(0.25):
         _add_fill(rng, sheet, front)
     if rng.chance(0.03 if is_old else 0.28):
@@ -92,7 +115,7 @@ def _scan(rng: Random, front: Ink, back: Ink, is_old: bool) -> Scan:
         sheet.darken(ghost, _BROWN if is_old else (1, 1, 1))
     if rng.chance(0.4 if is_blank else 0.12):
         sheet.darken(ageing.gutter(rng))
-    _age(rng, sheet, darkness, is_old)
+    _age(rng, sheet, darkness, quality.roughness, is_old)
     if rng.chance(0.04):  # A punched hole, or the dark around the sheet.
         hole = rng.uniform(12, 45) - np.hypot(ROWS - rng.uniform(0, SIDE), COLUMNS - 200)
         edge = rng.uniform(20, 330) - ROWS + rng.normal(0, 0.05) * COLUMNS
@@ -105,7 +128,7 @@ def _scan(rng: Random, front: Ink, back: Ink, is_old: bool) -> Scan:
     blur = rng.scale(0.35, np.interp(front.size, [12, 40, 120], [0.6, 1.1, 1.9]))
     if front.size > 22 and rng.chance(0.22):  # Out of focus: softness alone is no show-through.
         blur = rng.uniform(1, np.interp(front.size, [22, 45, 120], [1.2, 1.9, 3]))
-    page = _digitised(rng, sheet.light, blur, darkness, is_old)
+    page = _digitised(rng, sheet.light, blur, quality, is_old)
     ink = np.zeros((SIDE, SIDE), bool)
     for cover in sheet.covers:
         ink |= _strokes(cover, blur)
@@ -159,7 +182,7 @@ def _add_picture(rng: Random, sheet: _Sheet) -> None:
     sheet.covers.append(np.float32(frame & (tones.mean(0) > 0.5)))
 
 
-def _age(rng: Random, sheet: _Sheet, darkness: float, is_old: bool) -> None:
+def _age(rng: Random, sheet: _Sheet, darkness: float, roughness: float, is_old: bool) -> None:
     for blemish, probability in _BLEMISHES.items():
         if rng.chance(probability if is_old else probability / 5):
             sheet.darken(blemish(rng) * min(1, 0.3 + darkness), rng.pick([_BROWN, (1, 1, 1)]))
@@ -174,18 +197,18 @@ def _age(rng: Random, sheet: _Sheet, darkness: float, is_old: bool) -> None:
     grain = rng.clouds(rng.scale(1.5, 14), rng.uniform(0.7, 1.4))
     if rng.chance(0.15):  # Laid paper, cloth, or the streaks of a scanner.
         grain += np.rot90(rng.field(rng.scale(2, 12), rng.scale(3, 40)), rng.integers(2))
-    roughness = darkness * (rng.scale(0.012, 0.12) if is_old else rng.scale(0.002, 0.035))
     sheet.darken(roughness * grain + rng.scale(0.005, 0.1) * rng.field(rng.scale(150, 500)))
 
 
-def _digitised(rng: Random, light: Field, blur: float, darkness: float, is_old: bool) -> np.ndarray:
+def _digitised(
+    rng: Random, light: Field, blur: float, quality: _Quality, is_old: bool
+) -> np.ndarray:
     """The bytes that a scanner or a camera makes of the light."""
-    is_burnt_out = rng.chance(0.06 if is_old else 0.3)  # The paper is clipped to white.
-    level = 1 + rng.uniform(0, 0.1) * darkness if is_burnt_out else 1.04 - rng.scale(0.06, 0.6)
+    level = 1 + quality.burn if quality.burn else 1.04 - rng.scale(0.06, 0.6)
     tint = rng.pick([(0, 0.3, 1), (0, 0.3, 1), rng.random(3)]) * np.array(rng.scale(0.01, 0.35))
-    gains = level * (1 - tint * (not is_burnt_out))
+    gains = level * (1 - tint * (not quality.burn))
     sharpening, radius = rng.uniform(0.3, 1.3) * rng.chance(0.3), rng.uniform(0.9, 2)
-    noise = rng.scale(0.003, 0.04) * darkness * rng.standard_normal((SIDE, SIDE), np.float32)
+    noise = quality.noise * rng.standard_normal((SIDE, SIDE), np.float32)
     gamma, channels = rng.scale(0.8, 1.25), []
     for channel, gain in zip(light, gains, strict=False):
         channel = blurred(channel, blur)
