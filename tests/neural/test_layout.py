@@ -30,11 +30,11 @@ def test_the_first_layer_reads_blocks(shape):
 def test_a_score_is_the_first_gate_plus_the_others_times_their_images(shape):
     rng = np.random.default_rng(0)
     images = rng.integers(256, size=(2, IMAGES, *shape), dtype="u1")
-    gates = rng.random((2, *np.floor_divide(shape, 2), *[2] * len(shape), 4), "f4")
+    gates = rng.random((2, *np.floor_divide(shape, 2), *[2] * len(shape), 5), "f4")
     scores = unet.gated(gates, images)
     for label, *cell in np.ndindex(scores.shape):
         first, *others = gates[label, *np.concatenate(np.divmod(cell, 2))]
-        expected = first + images[label, :3, *cell] / UNIT @ others
+        expected = first + images[label, :4, *cell] / UNIT @ others
         assert scores[label, *cell] == pytest.approx(expected, 1e-5)
 
 

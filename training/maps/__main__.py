@@ -14,8 +14,8 @@ from training.maps.train import train
 from training.maps.validation import validate
 
 SEED = 0
-STEPS = {2: 4800, 3: 1200}
-EXAMPLES_A_STEP = {2: 2 / 3, 3: 3 / 4}  # Drawing one takes about as long as training on one.
+STEPS = {2: 19000, 3: 2000}
+EXAMPLES_A_STEP = {2: 0.5, 3: 0.65}  # Drawing one takes about as long as training on one.
 CALIBRATION = 100  # Examples that show the range of each layer's activations.
 VALIDATION = 150  # Further examples, which only score the result.
 
@@ -31,7 +31,7 @@ def main():
     for ndim in [options.ndim] if options.ndim else WEIGHTS:
         torch.manual_seed(SEED)
         steps = options.steps or STEPS[ndim]
-        count = round(steps * EXAMPLES_A_STEP[ndim])
+        count = 1 + int(steps * EXAMPLES_A_STEP[ndim])
         seeds = ([SEED, ndim, number] for number in range(count + min(count, VALIDATION)))
         examples = [draw_example(np.random.default_rng(seed), ndim) for seed in seeds]
         network = train(UNet(ndim), examples[:count], steps, np.random.default_rng(SEED))

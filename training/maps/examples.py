@@ -6,15 +6,19 @@ import numpy as np
 from scipy import ndimage
 
 from sdude.maps.islands.patches import find_patches
+from training.maps.change import detected_changes
 from training.maps.classifier import classified
 from training.maps.fields import gaussian_field, log_uniform
-from training.maps.scenes import draw_scene
+from training.maps.scenes import draw_changes, draw_scene
+from training.maps.segmenter import segmented
 
-THIN_WEIGHT = 1.3  # Erasing a road that the classifier saw is worse than leaving a false island.
-BALANCE = 0.2  # A class weighs by its share to minus this power, so that rare ones are kept.
+THIN_WEIGHT = 1.1  # Erasing a road that the classifier saw is worse than leaving a false island.
+BALANCE = 0.13  # A class weighs by its share to minus this power, so that rare ones are kept.
 RAREST = 0.003  # The share below which it gains no more.
 FLAWLESS = 0.03  # The share of examples with no errors,
-BLOTTED = {2: 0.2, 3: 0.45}  # and with those that have blots in place of a classifier's errors.
+BLOTTED = {2: 0.15, 3: 0.45}  # and with those that have blots in place of a classifier's errors.
+CHANGES = {2: 0.12, 3: 0}  # The share of examples that are change maps,
+SMOOTH = 0.07  # and that come from a deep network.
 BLOT = {2: 70, 3: 140}  # The largest, in cells,
 BLOT_LENGTH = 16  # and the length from which a real patch cannot be taken for one.
 BLOT_WEIGHT = 2  # Blots cover few cells, but a user who sees one left counts it as a failure.
@@ -31,18 +35,22 @@ class Example(NamedTuple):
 def draw_example(rng, ndim):
     """A random example with at least two classes."""
     while True:
-        zoom = 1 if ndim == 3 or rng.random() < 0.4 else log_uniform(rng, 1.3, 5)
+        zoom = 1 if ndim == 3 or rng.random() < 0.32 else log_uniform(rng, 1.3, 7)
         shape = (32,) * 3 if ndim == 3 else (128 if zoom == 1 else 192,) * 2
-        scene = draw_scene(rng, shape, zoom)
-        truth, kind = scene.truth, rng.random()
+        kind = rng.random()
+        is_change = kind > 1 - CHANGES[ndim]
+        scene = (draw_changes if is_change else draw_scene)(rng, shape, zoom)
+        truth = scene.truth
         if kind < BLOTTED[ndim]:  # Nothing else would tell these from blots.
             truth = _without_small_patches(truth)
         if kind < FLAWLESS:
             noisy = truth
         elif kind < BLOTTED[ndim]:
             noisy = with_blots(rng, truth, scene.count)
+        elif kind < BLOTTED[ndim] + SMOOTH:
+            noisy = segmented(rng, scene)
         else:
-            noisy = classified(rng, scene)
+            noisy = (detected_changes if is_change else classified)(rng, scene)
         void = _gaps(rng, shape)
         classes = np.unique(noisy[~void])
         if len(classes) > 1:
@@ -54,7 +62,7 @@ def draw_example(rng, ndim):
     weights = scored * np.where(noisy == truth, _line_weights(scene.lines & _thin(truth)), 1)
     shares = np.bincount(truth.ravel()) / truth.size
     balance = shares.clip(RAREST)[truth] ** -BALANCE
-    weights *= np.where(noisy == truth, balance / balance.mean(), 1)
+    weights *= balance / balance.mean()
     if kind < BLOTTED[ndim]:
         weights *= np.where(noisy == truth, 1, BLOT_WEIGHT)
     weights *= (LEAST_RATE / max(np.mean(scored & (noisy != truth)), LEAST_RATE)) ** 0.5

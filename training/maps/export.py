@@ -33,7 +33,7 @@ def export(network, examples, path):
         x = block(x, encode)
     for decode, up in zip(network.decode[::-1], network.up[::-1], strict=True):
         coarse = graph.doubled(graph.convolved(block(x, decode), up))
-        x = graph.added(skips.pop(), coarse, rectified=True)
+        x = graph.added(skips.pop(), coarse)
     x = graph.added(x, graph.convolved(x, network.last, rectified=True))
     gates = _gates(graph, x, network.head)
     sides = [None] * (1 + ndim)

@@ -15,7 +15,7 @@ from torch.nn import functional
 from sdude.maps.islands.features import IMAGES, STATISTICS, UNIT
 from sdude.maps.islands.unet import GATED
 
-WIDTHS = {2: (16, 32, 48, 48), 3: (16, 24, 32)}  # At 1/2, 1/4, ... of the map's resolution.
+WIDTHS = {2: (16, 32, 48, 64), 3: (16, 24, 32)}  # At 1/2, 1/4, ... of the map's resolution.
 
 
 class Block(nn.Module):
@@ -30,7 +30,7 @@ class Block(nn.Module):
 
 
 class UNet(nn.Module):
-    """From `Inputs` to scores (classes, *shape)."""
+    """From `Inputs` to logits (classes, *shape)."""
 
     def __init__(self, ndim):
         super().__init__()
@@ -50,7 +50,7 @@ class UNet(nn.Module):
         self.head = transposed(widths[0], 1 + GATED, 2, stride=2)
         with torch.no_grad():  # Start by trusting the map.
             self.head.weight *= 0.1
-            self.head.bias.copy_(torch.tensor([0, 3, -1, -1]))
+            self.head.bias.copy_(torch.tensor([0, 2, -1, -1, 2]))
 
     def forward(self, images, statistics):
         images = images / UNIT
@@ -61,6 +61,7 @@ class UNet(nn.Module):
             skips.append(x)
             x = encode(functional.relu(down(x) + summary if down is self.down[0] else down(x)))
         for decode, up in zip(self.decode[::-1], self.up[::-1], strict=True):
-            x = functional.relu(skips.pop() + functional.interpolate(up(decode(x)), scale_factor=2))
+            # A ReLU here could shut for good, and cut off all the coarser levels.
+            x = skips.pop() + functional.interpolate(up(decode(x)), scale_factor=2)
         gates = self.head(x + functional.relu(self.last(x)))
         return gates[:, 0] + (gates[:, 1:] * images[:, :GATED]).sum(1)

@@ -1,6 +1,6 @@
 """True maps: a layout of regions with things drawn on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +8,7 @@ from scipy import ndimage
 from training.maps import layouts, shapes
 from training.maps.fields import log_uniform
 
-CLASS_COUNTS = (2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 8, 11)
+CLASS_COUNTS = (2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 8, 12)
 LAYOUTS = (*[layouts.voronoi] * 2, *[layouts.parcels] * 3, *[layouts.patches] * 2, layouts.layers)
 THINGS = (
     *[shapes.roads] * 3,
@@ -19,6 +19,7 @@ THINGS = (
 )
 THREADS = (shapes.roads, shapes.vessels)
 MORE_THREADS = 0.5  # The share of things in a volume that are made threads, which fill little.
+CHANGED = (0.02, 0.4)  # The range of the share of a scene that changes between two dates.
 LINES = (shapes.roads, shapes.vessels, shapes.walls)
 
 
@@ -34,6 +35,16 @@ class Scene:
     @property
     def truth(self):
         return self.classes[self.regions].astype(np.uint8)
+
+
+def draw_changes(rng, shape, zoom):
+    """A scene of two classes, the second of which marks what changed: floods, fields or works."""
+    while True:
+        scene = draw_scene(rng, shape, zoom)
+        changed = np.arange(scene.count) == rng.integers(scene.count)
+        scene = replace(scene, classes=changed[scene.classes].astype(np.intp), count=2)
+        if CHANGED[0] < scene.truth.mean() < CHANGED[1]:
+            return scene
 
 
 def draw_scene(rng, shape, zoom):

@@ -10,7 +10,7 @@ from sdude.maps.islands.features import features
 from training.muon import Muon
 
 MAPS_A_STEP = 4
-CROPS = {128: 80, 192: 112, 32: 24}  # For each side of map. Features are taken before cropping.
+CROPS = {128: 80, 192: 128, 32: 24}  # For each side of map. Features are taken before cropping.
 RATE = 0.012  # Of the orthogonal steps. Adam takes a quarter of it.
 WARM_UP = 50
 REPORTS = 20

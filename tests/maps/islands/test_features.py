@@ -3,8 +3,7 @@ import pytest
 from maps.islands.scenes import classified, regions
 from scipy import ndimage
 
-from sdude.maps.islands.ensemble import area_factors, binomial
-from sdude.maps.islands.features import BLOCK, confusion, disagreement, features
+from sdude.maps.islands.features import BLOCK, UNIT, confusion, disagreement, features, local_share
 from sdude.maps.islands.patches import find_patches
 from sdude.maps.islands.planes import MOST_PLANES, Planes
 from sdude.maps.islands.posterior import interpolated, posterior
@@ -51,7 +50,7 @@ def test_disagreement_ignores_cells_with_no_data():
 
 def test_no_data_has_the_features_of_the_networks_own_padding():
     cells = random_cells((16, 16), 4)
-    images = features(cells, 3).images
+    images = np.delete(features(cells, 3).images, 3, axis=1)  # The local share spreads into gaps.
     assert not images[..., cells == 3].any() and images[:, -1, cells < 3].all()
 
 
@@ -72,18 +71,13 @@ def test_interpolation_agrees_with_scipy(shape):
     assert np.allclose(interpolated(coarse[None], lattice, shape)[0], expected, atol=1e-6)
 
 
-def test_binomial_smoothing_agrees_with_scipy():
-    images = np.random.default_rng(0).random((2, 7, 9), np.float32)
-    weights = np.outer([1, 2, 1], [1, 2, 1])[None] / 16
-    assert np.allclose(binomial(images), ndimage.correlate(images, weights, mode="nearest"))
-
-
-def test_area_factors_restore_the_shares_shown_and_ignore_cells_with_no_data():
-    shown, chances = np.zeros((2, 3000), np.float32), np.full((2, 3000), 0.5, np.float32)
-    shown[0, :700] = shown[1, 700:1000] = 1
-    chances[:, 1000:] = [[0.01], [0.99]]
-    factors = area_factors(chances, shown)
-    assert factors / factors.sum() == pytest.approx([0.7, 0.3], abs=0.01)
+@pytest.mark.parametrize(("shape", "taps"), [(SHAPES[0], [1, 4, 6, 4, 1]), (SHAPES[1], [1, 2, 1])])
+def test_the_local_share_agrees_with_scipy(shape, taps):
+    mask = random_cells(shape, 5).clip(max=1)
+    expected = np.float64(mask)
+    for axis in range(mask.ndim):
+        expected = ndimage.correlate1d(expected, np.divide(taps, sum(taps)), axis, mode="constant")
+    assert (local_share(mask) == np.floor(UNIT * expected)).all()
 
 
 def test_classes_that_touch_never_share_a_plane_where_there_is_room():

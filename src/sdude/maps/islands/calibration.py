@@ -28,14 +28,14 @@ _SHARED_SPREAD, _CLASS_SPREAD = 0.5, 0.5  # The prior's standard deviations.
 _ITERATIONS = 80  # Of L-BFGS, for a cost that is convex.
 
 
-def predictors(planes: Planes, uncorrected: Floats, coarse: Floats, where: Index) -> list[Floats]:
+def predictors(planes: Planes, fine: Floats, coarse: Floats, where: Index) -> list[Floats]:
     """Return the model's predictors, as arrays (planes, cells) of about unit range.
 
     They are a constant, the network's log-probabilities at two strides, and the share of each plane
     in the cell itself and in ever wider neighbourhoods.
     """
     observed = indicators(planes)
-    logs = [np.log(at(each, where) + _FLOOR) / 2 + 1 for each in (uncorrected, coarse)]
+    logs = [np.log(at(each, where) + _FLOOR) / 2 + 1 for each in (fine, coarse)]
     shares = [at(observed, where), *(at(smoothed(observed, sigma), where) for sigma in _SIGMAS)]
     return [np.full_like(logs[0], 2), *logs, *(2 * share - 1 for share in shares)]
 

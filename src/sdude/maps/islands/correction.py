@@ -58,24 +58,14 @@ class Correction:
     weight: float  # Against the probabilities without known cells.
 
     def probabilities(
-        self,
-        planes: Planes,
-        fine: Floats,
-        uncorrected: Floats,
-        coarse: Floats,
-        core: Box,
-        tile: Box,
+        self, planes: Planes, fine: Floats, coarse: Floats, core: Box, tile: Box
     ) -> Floats:
         """Return the corrected probabilities in the `core` of a window, as (planes, cells).
 
-        The core is `tile` of the whole map. `uncorrected` holds those without known cells.
+        The core is `tile` of the whole map. `fine` and `coarse` are the network's two passes.
         """
         labels, places = at(planes.labels, core), np.mgrid[tile].reshape(len(tile), -1).T
-        rows, fine, uncorrected = (
-            predictors(planes, uncorrected, coarse, core),
-            at(fine, core),
-            at(uncorrected, core),
-        )
+        rows, fine = predictors(planes, fine, coarse, core), at(fine, core)
         thin = rows[-2] < 2 * _LINE_SHARE - 1
         on_line = (
             (fine > _LINE_PROBABILITY) & thin & (labels == planes.symbols[core].ravel())
@@ -83,8 +73,8 @@ class Correction:
         patches = find_patches(planes.cells)
         on_line &= patches.areas[patches.ids[core]].ravel() >= _LINE_CELLS
         rows += self.residuals.votes(places, labels, at(coarse, core))
-        change = self.calibration.probabilities(rows, labels) - uncorrected
-        return np.where(on_line, fine, uncorrected + np.float32(self.weight) * change)
+        change = self.calibration.probabilities(rows, labels) - fine
+        return fine + np.float32(self.weight) * change * ~on_line
 
 
 class Fit(NamedTuple):
@@ -101,7 +91,7 @@ class _Samples(NamedTuple):
     indices: NDArray[np.intp]
     observed: NDArray[Any]  # A row for each of the `_offsets`.
     labels: NDArray[Any]
-    uncorrected: Floats
+    fine: Floats
     coarse: Floats
     rows: Floats
 
@@ -132,11 +122,11 @@ def fit_correction(known: Known, grid: Grid, inference: Inference, pool: ThreadP
     problem = rows, samples.labels, truths, _counts(truths, grid), grid.size
     corrected = held_out(*problem)
     right, best = is_right(corrected, samples.labels, truths), fits.sum(axis=1).argmax()
-    is_cautious = not beats(is_right(samples.uncorrected, samples.labels, truths), fits[0])
+    is_cautious = not beats(is_right(samples.fine, samples.labels, truths), fits[0])
     if beats(fits[best], right) and beats(fits[best], fits[0]):
         offset = tuple(_offsets(len(grid.shape))[best].tolist())
         return Fit(None, is_cautious, (MISPLACED.format(offset=offset),))
-    weight = trusted_weight(samples.uncorrected, corrected, samples.labels, truths)
+    weight = trusted_weight(samples.fine, corrected, samples.labels, truths)
     if not weight or not beats(right, fits[0]):
         return Fit(None, is_cautious, (NO_GAIN,))
     return Fit(Correction(residuals, Calibration.fit(*problem), weight))
@@ -166,15 +156,15 @@ def _sample(known: Known, indices: NDArray[np.intp], inference: Inference) -> _S
     where = tuple((positions - [each.start for each in outer]).T)
     planes = Planes.of(window.symbols, window.size)
     coarse, lacking = inference.coarse(planes), ((0, MOST_PLANES - planes.count), (0, 0))
-    uncorrected = inference.averaged(planes, inference.fine(planes))
+    fine = inference.fine(planes)
     moved = np.transpose(where) + _offsets(len(where))[:, None]
     return _Samples(
         indices,
         window.symbols[*np.moveaxis(moved.clip(0, np.subtract(window.shape, 1)), -1, 0)],
         np.pad(at(planes.labels, where).astype(np.intp), lacking, constant_values=window.size),
-        np.pad(at(uncorrected, where), lacking),
+        np.pad(at(fine, where), lacking),
         np.pad(at(coarse, where), lacking),
-        np.pad(predictors(planes, uncorrected, coarse, where), ((0, 0), *lacking)),
+        np.pad(predictors(planes, fine, coarse, where), ((0, 0), *lacking)),
     )
 
 

@@ -13,11 +13,12 @@ from sdude.runtime.jit import kernel
 
 Cells = Bytes  # Each cell's class from 0, and their number where there is no data.
 
-IMAGES, STATISTICS = 6, 11
+IMAGES, STATISTICS = 7, 11
 UNIT = 168  # Stands for 1 in an image. Twelfths are exact, and 1.5 fits a byte.
 BLOCK = 4  # Cells a side of the blocks whose votes give the local majority.
 # Beyond this area and length in cells, patches are alike to the network. Training must exceed both.
 _LARGE, _LONG = 1000, {2: 80, 3: 20}
+_RADIUS = {2: 2, 3: 1}  # Of `local_share`, whose sums must fit 16 bits.
 _EVERY = 3  # Statistics are taken from every third cell, which is as good and faster.
 
 
@@ -27,9 +28,10 @@ class Inputs(NamedTuple):
     0. whether z is c;
     1. if so, how small its connected component is,
     2. and how short;
-    3. how often z occurs where c is the local majority;
-    4. how often c is the local majority where z occurs;
-    5. a half plus the cell's `disagreement`, or 0 where there is no data.
+    3. the share of c among the cells nearby;
+    4. how often z occurs where c is the local majority;
+    5. how often c is the local majority where z occurs;
+    6. a half plus the cell's `disagreement`, or 0 where there is no data.
     """
 
     images: Bytes  # (classes, IMAGES, *shape)
@@ -49,9 +51,10 @@ def features(cells: Cells, count: int) -> Inputs:
     for label, own in enumerate(images):
         is_own = (cells == label).view(np.uint8)
         own[0], own[1], own[2] = is_own * UNIT, is_own * smallness, is_own * shortness
-        for image, table in enumerate(_bytes(tables[:, label]), 3):
+        own[3] = local_share(is_own)
+        for image, table in enumerate(_bytes(tables[:, label]), 4):
             table.take(observed, out=own[image], mode="clip")
-    images[:, 5] = _bytes(differing + np.float32(0.5)) * (cells < count)
+    images[:, 6] = _bytes(differing + np.float32(0.5)) * (cells < count)
     some = np.s_[::_EVERY]
     sample = (
         observed.ravel()[some],
@@ -60,6 +63,18 @@ def features(cells: Cells, count: int) -> Inputs:
     )
     agreements = tables[0].diagonal(), tables[1].diagonal()
     return Inputs(images, np.column_stack([*agreements, *_texture(count, *sample)]))
+
+
+def local_share(mask: Bytes) -> Bytes:
+    """Return a mask under a binomial filter, 5 cells wide in a map and 3 in a volume."""
+    radius = _RADIUS[mask.ndim]
+    sums = np.pad(mask, radius).astype(np.uint16)
+    for axis in range(mask.ndim):
+        lines = np.moveaxis(sums, axis, 0)
+        for _ in range(2 * radius):
+            lines = lines[1:] + lines[:-1]
+        sums = np.moveaxis(lines, 0, axis)
+    return (sums * UNIT >> 2 * radius * mask.ndim).astype(np.uint8)
 
 
 def confusion(cells: Cells, count: int) -> NDArray[np.float64]:

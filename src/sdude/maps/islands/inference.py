@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdude.maps.islands.ensemble import ensemble
 from sdude.maps.islands.planes import Planes
 from sdude.maps.islands.posterior import indicators, posterior, smoothed
 from sdude.maps.islands.tiles import Tiling
@@ -41,10 +40,6 @@ class Inference:
         # A stride blurs the borders. The map's own local majority puts them back.
         probabilities *= smoothed(indicators(planes), 1) + np.float32(_MAJORITY_FLOOR / self.stride)
         return probabilities / probabilities.sum(axis=0)
-
-    def averaged(self, planes: Planes, fine: Floats) -> Floats:
-        """The `fine` probabilities, averaged with other estimates for a map with no scale."""
-        return ensemble(planes, fine) if not self.blur and planes.cells.ndim == 2 else fine
 
     def coarse(self, planes: Planes) -> Floats:
         """Return the probabilities at twice the stride, where wider patches count as noise."""

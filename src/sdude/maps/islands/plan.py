@@ -82,16 +82,13 @@ class IslandsPlan:
     def _probabilities(self, planes: Planes, core: Box, tile: Box) -> Floats:
         """Return the probabilities in that core, as an array (planes, cells)."""
         fine, share = self.inference.fine(planes), _MOST_COARSE * (2 * self.strength - 1)
-        uncorrected = self.inference.averaged(planes, fine)
         if self.correction is None and share <= 0:
-            return at(uncorrected, core)
+            return at(fine, core)
         coarse = self.inference.coarse(planes)
         if self.correction is None:
-            probabilities = at(uncorrected, core)
+            probabilities = at(fine, core)
         else:
-            probabilities = self.correction.probabilities(
-                planes, fine, uncorrected, coarse, core, tile
-            )
+            probabilities = self.correction.probabilities(planes, fine, coarse, core, tile)
         return probabilities + np.float32(max(share, 0)) * (at(coarse, core) - probabilities)
 
 

@@ -18,7 +18,7 @@ from sdude.runtime.jit import kernel
 
 WEIGHTS = {2: Path(__file__).with_name("maps.onnx"), 3: Path(__file__).with_name("volumes.onnx")}
 MULTIPLE = {2: 16, 3: 8}  # Of a window's sides, which the networks halve four and three times.
-GATED = 3  # The first images reach the logits directly, each times a learned image.
+GATED = 4  # The first images reach the logits directly, each times a learned image.
 
 
 def logits(inputs: Inputs) -> Floats:
