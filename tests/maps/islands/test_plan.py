@@ -53,7 +53,7 @@ def test_thin_lines_stay_while_blots_go(shape, width):
 def test_a_road_one_cell_wide_stays_among_a_classifiers_errors():
     road = line(CLEAN.shape, 1, 0.6)
     noisy = classified(np.where(road, 4, CLEAN), 0.37)
-    assert np.mean(cleaned(noisy)[road & (noisy == 4)] == 4) > 0.85
+    assert np.mean(cleaned(noisy)[road & (noisy == 4)] == 4) > 0.9
 
 
 def test_a_smooth_map_that_is_right_is_hardly_changed():

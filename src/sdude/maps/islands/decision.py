@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sdude.model.channel import Matrix
 from sdude.neural.network import Floats
 
-_MOST_ODDS = 10.0  # At strength 0, another class must be this much likelier than the cell's own.
+_MOST_ODDS = 100.0  # At strength 0, another class must be this much likelier than the cell's own.
 
 
 def decide(

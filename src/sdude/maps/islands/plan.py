@@ -28,7 +28,7 @@ from sdude.runtime.threads import ThreadPool
 _PLANES_AT_ONCE = 96  # Over all threads. Each takes about 20 MB.
 _MOST_COARSE = 0.7  # The weight, at strength 1, of a second pass at twice the stride.
 # Taken off the strength if known cells show no gain. The default then needs odds of 2 to 1.
-_CAUTION = 0.15
+_CAUTION = 0.075
 
 _NEEDS_SCALE = "for a sequence, give the length of the briefest real state as the scale"
 _KNOWN_NOT_USED = (
