@@ -1,6 +1,9 @@
 """Warnings about what the default leaves alone, each with the setting that would remove it."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from sdude.automatic.classes import Endangered
 from sdude.automatic.clumps import largest_stray, longest_burst
@@ -62,16 +65,19 @@ def artefacts_kept(data: Encoded, pool: ThreadPool) -> tuple[str, ...]:
     if not may_be_scan(data):
         return ()
     page = data.grid
-    is_hazy, surround, is_bordered = pool.map(page.once, (has_haze, without_surround, has_border))
-    if surround:
-        return (BORDER,)
-    found = tuple(text for text, is_there in [(BORDER, is_bordered), (HAZE, is_hazy)] if is_there)
-    # A sample shows most pages to be scans, in a quarter of the time.
-    return (
-        found
-        if found and (is_scan(replace(data, grid=page.sample(_SAMPLE))) or is_scan(data))
-        else ()
-    )
+
+    def if_scan(text: str, is_there: bool) -> tuple[str, ...]:
+        # A sample shows most pages to be scans, in a quarter of the time.
+        is_seen = is_there and (is_scan(replace(data, grid=page.sample(_SAMPLE))) or is_scan(data))
+        return (text,) if is_seen else ()
+
+    jobs: list[Callable[[], Any]] = [
+        lambda: if_scan(BORDER, has_border(page)),
+        lambda: if_scan(HAZE, has_haze(page)),
+        lambda: page.once(without_surround),
+    ]
+    border, haze, surround = pool.map(operator.call, jobs)
+    return (BORDER,) if surround else border + haze
 
 
 def classifier_map(coarse: Grid, data: Encoded, pool: ThreadPool) -> tuple[str, ...]:

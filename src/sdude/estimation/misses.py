@@ -82,9 +82,9 @@ class Misses:
         Only the regions for which `which` is true are counted.
         """
         numbers = (which * which.cumsum()).astype(np.min_scalar_type(2 * len(which) + _UNUSED))
-        cells = np.flatnonzero(self.is_paired & by_cell(which[regions], tile, self.codes.shape))
-        tiles = map(np.floor_divide, np.unravel_index(cells, self.codes.shape), tile)
-        keys = 2 * (numbers[regions][*tiles] - 1) + self.codes.take(cells)
+        numbers = by_cell(numbers[regions], tile, self.codes.shape)
+        cells = np.flatnonzero(self.is_paired & (numbers > 0))
+        keys = 2 * (numbers.take(cells) - 1) + self.codes.take(cells)
         order = np.argsort(keys, kind="stable")
         present, firsts = np.unique(keys[order], return_index=True)
         offsets = template(_WINDOW // 2, len(tile)) @ self.windows.strides

@@ -44,22 +44,20 @@ def _regrets(counts: NDArray[np.int32], costs: Costs, price: int) -> Costs:
     for step in range(0, length, _STEPS_AT_ONCE):
         some = np.s_[step : step + _STEPS_AT_ONCE]
         exact = costs.T.astype(float) @ chunks[:, some].transpose(1, 2, 0).astype(float, "C")
-        added[some] = (exact - exact.min(axis=1, keepdims=True)).clip(0, 2 * price + 1)
-    regrets = np.empty((costs.shape[1], len(chunks), length), added.dtype)
-    starts = np.zeros_like(added[0])
-    stale = np.arange(len(chunks))
-    while len(stale):
-        last, sums = starts.take(stale, axis=1), added.take(stale, axis=2)
-        limit = np.full_like(last, price)
-        for row in sums:
-            row += np.minimum(last, limit)
+        exact -= exact.min(axis=1, keepdims=True)
+        np.minimum(exact, 2 * price + 1, out=added[some], casting="unsafe")
+    regrets, starts = np.empty_like(added), np.zeros_like(added[0])
+    limit = np.full_like(starts, price)
+    while True:
+        last = starts
+        for row, cost in zip(regrets, added, strict=True):
+            np.minimum(last, limit, out=row)
+            row += cost
             row -= np.minimum.reduce(row)
             last = row
-        regrets[:, stale] = sums.transpose(1, 2, 0)
-        ends = np.minimum(regrets[:, :-1, -1], price)
-        stale = 1 + np.flatnonzero((ends != starts[:, 1:]).any(axis=0))
+        if np.array_equal(ends := np.minimum(last[:, :-1], price), starts[:, 1:]):
+            return regrets.transpose(1, 2, 0).reshape(len(starts), -1)[:, :steps]
         starts[:, 1:] = ends
-    return regrets.reshape(len(starts), -1)[:, :steps]
 
 
 def _trace_back(regrets: Costs, price: int) -> NDArray[np.uint8]:
