@@ -28,7 +28,7 @@ _MAX_RING_DISSENT = 2  # In the ring. More are a sign of an edge, at any rate th
 _USED_SHARE = 0.4  # The share of a cube's cells that take part: those whose windows agree best.
 _PLAIN = 0.8  # A cell looks plain with this share of the dissent that noise alone gives.
 _BAND = 1 << 20  # Cells that a thread takes at a time.
-_SHORT = 8  # NumPy is slow to reduce an axis of at most this length. Three such fit a byte.
+_SHORT = 8  # NumPy is slow to reduce an axis of at most this length. Two such fit a byte.
 _UNUSED = 2  # The code of a cell that takes no part; 0 is a hit and 1 a miss.
 
 
