@@ -17,6 +17,7 @@ def test_components_are_scipys(share, shape, diagonal):
     found = Components.of(labels > 0) if diagonal else Components.with_holes(labels == 0)[1]
     assert found.pixels.tolist() == np.flatnonzero(labels).tolist()
     assert (found.per_pixel(np.arange(1, count + 1)) == labels[labels > 0]).all()
+    assert (found.owners(np.flatnonzero(labels)) + 1 == labels[labels > 0]).all()
     assert (found.mask(np.arange(count) % 2 == 0) == (labels % 2 == 1)).all()
     assert (found.paint(np.arange(1, count + 1)) == labels % 256).all()
     assert found.area.tolist() == np.bincount(labels.ravel())[1:].tolist()
@@ -29,6 +30,7 @@ def test_sums_and_mean_probabilities_are_scipys():
     logits = np.random.default_rng(1).normal(0, 3, labels.shape).astype("f4")
     found, numbers = Components.of(labels > 0), np.arange(1, count + 1)
     assert found.sums(logits) == pytest.approx(ndimage.sum_labels(logits, labels, numbers))
+    assert found.sums(logits, numbers > 3) == pytest.approx(found.sums(logits) * (numbers > 3))
     logits[::7], logits[3::7] = -np.inf, 200
     expected = ndimage.mean(special.expit(logits), labels, numbers)
     assert found.mean_probability(logits) == pytest.approx(expected)

@@ -71,12 +71,13 @@ def artefacts_kept(data: Encoded, pool: ThreadPool) -> tuple[str, ...]:
         is_seen = is_there and (is_scan(replace(data, grid=page.sample(_SAMPLE))) or is_scan(data))
         return (text,) if is_seen else ()
 
+    # The haze needs much memory. This thread takes the first job, and reuses what it frees.
     jobs: list[Callable[[], Any]] = [
-        lambda: if_scan(BORDER, has_border(page)),
         lambda: if_scan(HAZE, has_haze(page)),
+        lambda: if_scan(BORDER, has_border(page)),
         lambda: page.once(without_surround),
     ]
-    border, haze, surround = pool.map(operator.call, jobs)
+    haze, border, surround = pool.map(operator.call, jobs)
     return (BORDER,) if surround else border + haze
 
 

@@ -202,8 +202,8 @@ def _with_page(
     strength = found.auto.strength
     is_bold = strength >= BOLD
     warn = tuple if is_bold else partial(advice.artefacts_kept, page, pool)
-    jobs: list[Callable[[], Any]] = [look, warn]
-    dirt, artefacts = pool.map(operator.call, jobs)
+    jobs: list[Callable[[], Any]] = [warn, look]
+    artefacts, dirt = pool.map(operator.call, jobs)
     found = found.warning(*artefacts)
     if dirt is None:
         return found

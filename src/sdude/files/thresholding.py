@@ -7,6 +7,7 @@ import numpy as np
 from sdude.formats import FormatError, Page, Source
 from sdude.formats.discrete import continuous_tone, is_continuous
 from sdude.formats.threshold import otsu
+from sdude.neural.onnx import release_memory
 
 
 def as_discrete(page: Page, source: Source) -> Page:
@@ -66,7 +67,9 @@ def _paper(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     from sdude.scans.binarize import binarize  # It loads Pillow, which a 1-bit scan does without.
 
     pages = image.reshape(-1, *shape[-2:], *image.shape[len(shape) :])
-    return ~np.stack([binarize(each) for each in pages]).reshape(shape)
+    ink = np.stack([binarize(each) for each in pages]).reshape(shape)
+    release_memory()
+    return ~ink
 
 
 def _luma(rgb: np.ndarray) -> np.ndarray:

@@ -84,21 +84,23 @@ class Components:
         """Return the row and column at the centre of each selected bounding box."""
         return self.top[which] + self.height[which] // 2, self.left[which] + self.width[which] // 2
 
-    def sums(self, image: NDArray[Any]) -> NDArray[np.float64]:
-        """Sum an image over each component."""
-        assert image.shape == self.shape
-        return self._totals(self.runs, image.take(self.pixels))
+    def owners(self, pixels: Indices) -> Indices:
+        """Return the component of each of these flat indices, none of which may be background."""
+        starts = self.runs.rows * self.shape[1] + self.runs.columns
+        return self.runs.labels[np.searchsorted(starts, pixels, "right") - 1]
+
+    def sums(self, image: NDArray[Any], which: Mask | None = None) -> NDArray[np.float64]:
+        """Sum an image over each component. All but `which` get 0."""
+        return self._totals(*self._read(image, which))
 
     def mean_probability(
         self, logits: NDArray[np.float32], which: Mask | None = None
     ) -> NDArray[np.float64]:
         """Average the sigmoid of an image over each component. All but `which` get 0."""
-        assert logits.shape == self.shape
-        runs = self.runs if which is None else self.runs.within(which)
-        pixels = self.pixels if which is None else runs.pixels(self.shape[1])
+        runs, values = self._read(logits, which)
         # NumPy's single-precision exp differs by processor, and its last bit can break a tie.
         with np.errstate(over="ignore"):
-            odds = np.exp(-logits.take(pixels), dtype=np.float64).astype(np.float32)
+            odds = np.exp(-values, dtype=np.float64).astype(np.float32)
         probabilities = np.add(1, odds, dtype=np.float64)
         return self._totals(runs, np.reciprocal(probabilities, out=probabilities)) / self.area
 
@@ -122,6 +124,14 @@ class Components:
         image = np.zeros(self.shape, bool)
         image.ravel()[self.runs.within(which).pixels(self.shape[1])] = True
         return image
+
+    def _read(self, image: NDArray[Any], which: Mask | None) -> tuple[Runs, NDArray[Any]]:
+        """Return the runs of these components, or of all, and the image at their pixels."""
+        assert image.shape == self.shape
+        if which is None:
+            return self.runs, image.take(self.pixels)
+        runs = self.runs.within(which)
+        return runs, image.take(runs.pixels(self.shape[1]))
 
     def _totals(self, runs: Runs, values: NDArray[Any]) -> NDArray[np.float64]:
         """Sum by component, given a value for each pixel of `runs`."""

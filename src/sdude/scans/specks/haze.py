@@ -36,7 +36,8 @@ def has_haze(page: Grid) -> bool:
     if not any(_is_grainy(side[:, : _RIM * _STRIP + _GRAIN] == 1 - page.fill) for side in sides):
         return False  # This spares most pages the labelling of the whole sheet.
     parts = PageComponents.of_page(page, 1 - page.fill)
-    return any(strips.any() for strips in _hazy_strips(parts.foreground, parts.holes))
+    holes = Components.of(~parts.ink, diagonal=False)  # `parts.holes` would stay in memory.
+    return any(strips.any() for strips in _hazy_strips(parts.foreground, holes))
 
 
 def haze(ink: Mask) -> Mask:

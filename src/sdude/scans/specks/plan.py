@@ -82,8 +82,8 @@ class SpecksPlan:
         firsts = corner - (origin + corner) % _TILE
         tiles = np.array([*product(*map(range, firsts, corner + grid.shape, (_TILE, _TILE)))])
         held_back = sum(pool.map(progress.counted(clean, len(tiles)), tiles))
-        flips, was_ink = flipped[_box(corner, corner + grid.shape)], grid.symbols == self.ink
-        is_stained = held_back > _MIN_HELD_BACK_SHARE * np.count_nonzero(was_ink)
+        flips = flipped[_box(corner, corner + grid.shape)]
+        is_stained = held_back > _MIN_HELD_BACK_SHARE * np.count_nonzero(grid.symbols == self.ink)
         return Outcome(
             grid.with_symbols(grid.symbols ^ flips, grid.counted),
             doubt=_doubt(right, PageComponents.of_page(grid, self.ink), flips) if explain else None,
@@ -120,10 +120,12 @@ def _doubt(right: NDArray[np.uint8], parts: PageComponents, flips: Mask) -> Doub
     A piece that is cut from a stroke is thus doubtful however sure the classifier was of it, and
     so is a border where print adjoins it. A filled hole keeps its own probabilities.
     """
-    components = parts.foreground
-    means = np.rint(components.sums(right) / components.area).astype(np.uint8)
-    right.ravel()[components.pixels] = components.per_pixel(means)
-    return Doubt(np.maximum(right, 1) * flips, parts.ink)
+    components, removed = parts.foreground, np.flatnonzero(flips & parts.ink)
+    owners = components.owners(removed)
+    sums = components.sums(right, np.bincount(owners, minlength=len(components.area)) > 0)
+    right.ravel()[removed] = np.rint(sums / components.area)[owners]
+    np.maximum(right, 1, out=right)
+    return Doubt(np.multiply(right, flips, out=right), parts.ink)
 
 
 def _box(first: Corner, last: Corner, corner: Corner | int = 0) -> Box:
