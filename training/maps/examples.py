@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from sdude.maps.islands.patches import find_patches
+from sdude.maps.patches import find_patches
 from training.maps.change import detected_changes
 from training.maps.classifier import classified
 from training.maps.fields import gaussian_field, log_uniform

@@ -4,9 +4,9 @@ from maps.islands.scenes import classified, regions
 from scipy import ndimage
 
 from sdude.maps.islands.features import BLOCK, UNIT, confusion, disagreement, features, local_share
-from sdude.maps.islands.patches import find_patches
 from sdude.maps.islands.planes import MOST_PLANES, Planes
 from sdude.maps.islands.posterior import interpolated, posterior
+from sdude.maps.patches import find_patches
 
 SHAPES = [(24, 36), (8, 12, 16)]
 

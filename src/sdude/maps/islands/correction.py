@@ -12,10 +12,10 @@ from sdude.geometry.known import Known
 from sdude.geometry.templates import Offsets, template
 from sdude.maps.islands.calibration import Calibration, at, predictors
 from sdude.maps.islands.inference import Inference
-from sdude.maps.islands.patches import find_patches
 from sdude.maps.islands.planes import MOST_PLANES, Planes
 from sdude.maps.islands.residuals import Residuals, spacing_of
 from sdude.maps.islands.validation import beats, held_out, is_right, trusted_weight
+from sdude.maps.patches import find_patches
 from sdude.neural.network import Floats
 from sdude.runtime.threads import ThreadPool
 

@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Grid
-from sdude.maps.islands.patches import find_patches
+from sdude.maps.patches import find_patches
 from sdude.runtime.threads import ThreadPool
 
 _SAMPLE = 1 << 18  # Cells.

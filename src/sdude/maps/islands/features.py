@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sdude.geometry.grid import as_volume
 from sdude.geometry.windows import Bytes
-from sdude.maps.islands.patches import Ints, find_patches
+from sdude.maps.patches import Ints, find_patches
 from sdude.neural.network import Floats
 from sdude.runtime.jit import kernel
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdude.maps.islands.patches import find_patches
 from sdude.maps.islands.planes import Planes
 from sdude.maps.islands.posterior import indicators, posterior, smoothed
 from sdude.maps.islands.tiles import Tiling
+from sdude.maps.patches import find_patches
 from sdude.neural.network import Floats
 
 _LONGEST_STRIDE = {2: 8, 3: 2}  # Beyond these, a tile's margin would cost more than the tile.

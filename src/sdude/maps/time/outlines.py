@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdude.geometry.grid import Mask
+from sdude.geometry.runs import Ints
+from sdude.maps.patches import find_patches
 from sdude.maps.time.events import Changes
 from sdude.maps.time.neighbours import Symbols
 from sdude.runtime.jit import inline, kernel
@@ -18,6 +20,7 @@ REACH = LONGEST + 1
 # have. They are rounded from a logistic regression on simulated patches of both kinds.
 INNER_COSTS, OUTER_COSTS = (0.0, 0.0, 0.0, 1.75, 1.75), (0.0, 0.0, 0.75, 1.75, 1.75)
 _STEPS = (0, 1), (1, 0), (0, -1), (-1, 0)
+_RIM = 2  # The evidence of a cell depends on its neighbours' neighbours.
 
 
 def smooth_patches(changes: Changes, width: int) -> Mask:
@@ -26,50 +29,28 @@ def smooth_patches(changes: Changes, width: int) -> Mask:
     That is twice the solid `width`, or once at a first or last date, since lasting changes are far
     commoner than brief ones. A width of 0 finds nothing.
     """
-    size, rim = changes.size, ((0, 0), (2, 2), (2, 2))
+    size, rim = changes.size, ((0, 0), (_RIM, _RIM), (_RIM, _RIM))
     changing = np.pad(changes.changing, rim, constant_values=size)
     staying = np.pad(changes.staying, rim, constant_values=size)
-    bars = np.pad(np.where(changes.is_end, np.uint8(width), np.uint8(2 * width)), rim)
-    smooth = np.zeros(changing.shape, bool)
+    smooth = np.zeros(changes.is_end.shape, bool)
     for date in range(len(smooth) if width else 0):
-        _smooth_patches(changing[date], staying[date], size, bars[date], smooth[date])
-    return smooth[:, 2:-2, 2:-2]
+        ids, _, lengths = find_patches(changes.changing[date], diagonal=False)
+        evidence, bars = np.zeros(len(lengths)), np.full(len(lengths), 2 * width)
+        _add_evidence(changing[date], staying[date], size, ids, evidence)
+        bars[ids[changes.is_end[date]]] = width
+        smooth[date] = ((evidence >= bars) & (lengths <= LONGEST)).take(ids)
+    return smooth
 
 
 @kernel
-def _smooth_patches(
-    changing: Symbols, staying: Symbols, size: int, bars: NDArray[np.uint8], smooth: Mask
+def _add_evidence(
+    changing: Symbols, staying: Symbols, size: int, ids: Ints, evidence: NDArray[np.float64]
 ) -> None:
-    is_open, queue = changing != size, np.empty((changing.size, 2), np.intp)
-    for top in range(changing.shape[0]):
-        for start in range(changing.shape[1]):
-            if not is_open[top, start]:
-                continue
-            patch = queue[: _fill(changing, top, start, is_open, queue)]
-            evidence, bar, bottom, left, right = 0.0, bars[top, start], top, start, start
-            for i in range(len(patch)):
-                y, x = patch[i, 0], patch[i, 1]
-                evidence += _evidence(changing, staying, size, y, x)
-                bar, bottom = min(bar, bars[y, x]), max(bottom, y)
-                left, right = min(left, x), max(right, x)
-            if evidence >= bar and max(bottom - top, right - left) < LONGEST:
-                for i in range(len(patch)):
-                    smooth[patch[i, 0], patch[i, 1]] = True
-
-
-@inline
-def _fill(changing: Symbols, top: int, start: int, is_open: Mask, queue: NDArray[np.intp]) -> int:
-    """List a cell's patch in `queue`, close its cells, and return their number."""
-    queue[0, 0], queue[0, 1], is_open[top, start] = top, start, False
-    done, count = 0, 1
-    while done < count:
-        for down, across in _STEPS:
-            y, x = queue[done, 0] + down, queue[done, 1] + across
-            if is_open[y, x] and changing[y, x] == changing[top, start]:
-                queue[count, 0], queue[count, 1], is_open[y, x] = y, x, False
-                count += 1
-        done += 1
-    return count
+    """Sum the evidence of each patch. The classes have a rim around the map of `ids`."""
+    for y in range(ids.shape[0]):
+        for x in range(ids.shape[1]):
+            if changing[y + _RIM, x + _RIM] != size:
+                evidence[ids[y, x]] += _evidence(changing, staying, size, y + _RIM, x + _RIM)
 
 
 @inline

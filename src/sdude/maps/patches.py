@@ -1,4 +1,4 @@
-"""The patches of a map: connected components of one class, in which corners connect."""
+"""The patches of a map: connected components of one class."""
 
 from typing import Any, NamedTuple
 
@@ -16,9 +16,9 @@ class Patches(NamedTuple):
     lengths: Ints  # The longest side of each patch's bounding box.
 
 
-def find_patches(labels: NDArray[Any]) -> Patches:
-    """Label and measure the connected components of a map or volume."""
-    ids, count = label_regions(labels, diagonal=True)
+def find_patches(labels: NDArray[Any], *, diagonal: bool = True) -> Patches:
+    """Label and measure the connected components of a map or volume. Corners may connect."""
+    ids, count = label_regions(labels, diagonal=diagonal)
     patches = Patches(ids, *np.zeros((2, count), np.int32))
     low, high = np.full((count, 3), ids.size, np.int32), np.zeros((count, 3), np.int32)
     _measure(as_volume(ids), low, high, patches.areas, patches.lengths)
